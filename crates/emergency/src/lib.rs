@@ -1,0 +1,1 @@
+//! Service URNs, emergency numbers and access-network headers.

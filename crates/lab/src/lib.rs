@@ -1,0 +1,1 @@
+//! A phone and a PSAP for the demo and the tests.

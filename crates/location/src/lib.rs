@@ -1,0 +1,1 @@
+//! Shapes, civic addresses and PIDF-LO.

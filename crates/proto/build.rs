@@ -1,0 +1,14 @@
+//! Generates the gRPC code from `proto/`, without `protoc`.
+
+const ROOT: &str = "../../proto";
+
+fn main() -> Result<(), Box<dyn std::error::Error>> {
+    println!("cargo::rerun-if-changed={ROOT}");
+    let descriptors = protox::compile(["mayday/v1/link.proto", "mayday/v1/lrf.proto"], [ROOT])?;
+    tonic_prost_build::configure()
+        .bytes(".")
+        .boxed(".mayday.v1.Envelope.decision")
+        .build_transport(false)
+        .compile_fds(descriptors)?;
+    Ok(())
+}

@@ -1,0 +1,1 @@
+//! A region's resources, boundaries and cells, checked into one snapshot.

@@ -1,0 +1,1 @@
+//! SIP messages, transactions and a stateful proxy, without I/O.

@@ -1,0 +1,1 @@
+//! UDP, TCP, DNS and the gRPC link under the SIP proxy.

@@ -1,0 +1,1 @@
+//! The E-CSCF: asks the LRF where a call should go.

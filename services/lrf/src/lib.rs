@@ -1,0 +1,1 @@
+//! The LRF: finds the caller and chooses the PSAP.

@@ -1,0 +1,1 @@
+//! The P-CSCF: recognises emergency calls from phones.

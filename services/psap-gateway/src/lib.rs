@@ -1,0 +1,1 @@
+//! The PSAP gateway: delivers calls and fails over.
