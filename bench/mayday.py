@@ -1,0 +1,58 @@
+"""Mayday as four processes with default settings."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from functools import partial
+from http.client import HTTPConnection, HTTPException
+from pathlib import Path
+
+from bench.ports import HOST, free_port
+from bench.process import spawn
+from bench.region import Region
+from bench.side import Running, Side
+
+NAME = "mayday"
+
+
+def side(binary: Path) -> Side:
+    return Side(
+        NAME,
+        "four processes over gRPC; keeps no call record in Postgres yet, while the routing peer"
+        " is charged for one",
+        partial(_start, binary),
+        chooses_psap=True,
+        # 64*T1: Timers J, L and M of RFC 3261 and RFC 6026.
+        linger_seconds=32,
+    )
+
+
+@contextmanager
+def _start(binary: Path, region: Region, folder: Path) -> Iterator[Running]:
+    sip, lrf, gateway, ecscf = (free_port() for _ in range(4))
+    # Each comes after those that it connects to.
+    services = {
+        "lrf": {"--grpc": lrf},
+        "psap-gateway": {"--grpc": gateway, "--sip": free_port()},
+        "ecscf": {"--grpc": ecscf, "--lrf": lrf, "--gateway": gateway},
+        "pcscf": {"--sip": sip, "--ecscf": ecscf},
+    }
+    with ExitStack() as stack:
+        processes = []
+        for name, ports in services.items():
+            admin = free_port()
+            command = [binary, name, "--region", region.folder, "--admin", f"{HOST}:{admin}"]
+            for flag, port in ports.items():
+                command += [flag, f"{HOST}:{port}"]
+            process = stack.enter_context(spawn(name, command, folder))
+            process.wait_until(partial(_is_ready, admin))
+            processes.append(process)
+        yield Running(sip, processes)
+
+
+def _is_ready(admin_port: int) -> bool:
+    with closing(HTTPConnection(HOST, admin_port, timeout=1)) as connection:
+        try:
+            connection.request("GET", "/readyz")
+            return connection.getresponse().status == 200
+        except (OSError, HTTPException):
+            return False
