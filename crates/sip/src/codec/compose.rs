@@ -1,0 +1,82 @@
+//! Messages that are made from another one.
+
+use std::hash::{DefaultHasher, Hash, Hasher};
+
+use bytes::Bytes;
+
+use super::header::{
+    CALL_ID, CSEQ, FROM, MAX_FORWARDS, RECORD_ROUTE, ROUTE, TIMESTAMP, TO, VIA, WARNING,
+};
+use super::message::Message;
+use super::status::Status;
+use super::syntax::quote;
+use super::vet::Refusal;
+
+/// Max-Forwards of a request that starts here (RFC 3261 8.1.1.6).
+pub(crate) const INITIAL_MAX_FORWARDS: u8 = 70;
+
+impl Message {
+    /// A response to this request (RFC 3261 8.2.6).
+    ///
+    /// A To tag that it needs is derived from the request, so a retransmission gets the same one.
+    pub fn reply(&self, status: Status) -> Message {
+        let mut response = Message::response(status);
+        response.headers = self.headers.select(&[VIA, FROM, TO, CALL_ID, CSEQ]);
+        if status == Status::TRYING {
+            response.headers.copy_from(&self.headers, TIMESTAMP);
+        } else if let (Some(to), None) = (self.headers.get(TO), self.to_tag()) {
+            let mut hasher = DefaultHasher::new();
+            (self.call_id(), self.headers.get(VIA)).hash(&mut hasher);
+            let tag = format!(";tag={:016x}", hasher.finish());
+            response.headers.set(TO, [to, tag.as_bytes()].concat());
+        }
+        response.set_body(Bytes::new());
+        response
+    }
+
+    /// A response to this request that gives the cause in a Warning field.
+    pub fn refuse(&self, refusal: Refusal) -> Message {
+        let mut response = self.reply(refusal.status);
+        let text = quote(refusal.reason.as_bytes());
+        response
+            .headers
+            .append(WARNING, [b"399 mayday ", text.as_slice()].concat());
+        response
+    }
+
+    /// The CANCEL for this request (RFC 3261 9.1).
+    pub fn cancel(&self) -> Message {
+        self.on_same_branch("CANCEL")
+    }
+
+    /// The ACK for a failure `response` to this INVITE (RFC 3261 17.1.1.3).
+    pub fn acknowledge(&self, response: &Message) -> Message {
+        let mut ack = self.on_same_branch("ACK");
+        ack.headers.copy_from(&response.headers, TO);
+        ack
+    }
+
+    /// As much of this request as its responses need, sharing no memory with it.
+    pub(crate) fn outline(&self) -> Message {
+        let mut outline = Message::request(self.method_name(), "");
+        outline.headers = self
+            .headers
+            .select(&[VIA, RECORD_ROUTE, FROM, TO, CALL_ID, CSEQ]);
+        outline
+    }
+
+    fn on_same_branch(&self, method: &str) -> Message {
+        let mut request = Message::request(method, self.uri());
+        request.headers = self.headers.select(&[ROUTE, FROM, TO, CALL_ID]);
+        request
+            .headers
+            .prepend(VIA, self.headers.list(VIA).next().unwrap_or_default());
+        let sequence = self.cseq().map_or(0, |(sequence, _)| sequence);
+        request.headers.append(CSEQ, format!("{sequence} {method}"));
+        request
+            .headers
+            .append(MAX_FORWARDS, INITIAL_MAX_FORWARDS.to_string());
+        request.set_body(Bytes::new());
+        request
+    }
+}

@@ -1,0 +1,391 @@
+//! A block of header fields: a table of offsets over the bytes that arrived.
+
+use bytes::Bytes;
+
+use super::header::Name;
+use super::syntax::{cut, split_list};
+
+/// The header fields of a message or a body part, in order.
+///
+/// A field that is not edited is written back byte for byte. A value that is added stays one
+/// value: line breaks in it become spaces.
+#[derive(Clone, Debug, Default)]
+pub struct Headers {
+    wire: Bytes,
+    /// Lines written since. Their offsets go on from the end of `wire`.
+    added: Vec<u8>,
+    fields: Vec<Field>,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Field {
+    start: u32,
+    /// Equal to `start` on a line with no colon.
+    name_end: u32,
+    value_start: u32,
+    /// Past the line break.
+    end: u32,
+}
+
+impl Headers {
+    /// The most fields that a block may have.
+    pub const MAX_FIELDS: usize = 256;
+
+    /// Indexes the lines of `wire` up to the first empty one, and says where that one starts.
+    ///
+    /// Gives `None` past [`Self::MAX_FIELDS`].
+    pub(crate) fn scan(wire: Bytes) -> Option<(Self, usize)> {
+        u32::try_from(wire.len()).ok()?;
+        let mut fields: Vec<Field> = Vec::with_capacity(32);
+        let mut start = 0;
+        while let Some(rest) = wire.get(start..) {
+            let length = memchr::memchr(b'\n', rest).map_or(rest.len(), |at| at + 1);
+            let (line, _) = rest.split_at(length);
+            let end = (start + length) as u32;
+            match (line, fields.last_mut()) {
+                ([] | b"\r\n" | b"\n", _) => break,
+                ([b' ' | b'\t', ..], Some(folded)) => folded.end = end,
+                _ => {
+                    let colon = line.iter().position(|byte| *byte == b':').unwrap_or(0);
+                    let (name, _) = line.split_at(colon);
+                    fields.push(Field {
+                        start: start as u32,
+                        name_end: (start + name.trim_ascii_end().len()) as u32,
+                        value_start: (start + colon + 1) as u32,
+                        end,
+                    });
+                }
+            }
+            if fields.len() > Self::MAX_FIELDS {
+                return None;
+            }
+            start += length;
+        }
+        Some((
+            Self {
+                wire,
+                added: Vec::new(),
+                fields,
+            },
+            start,
+        ))
+    }
+
+    /// The whole value of the first field called `name`.
+    pub fn get(&self, name: Name) -> Option<&[u8]> {
+        self.all(name).next()
+    }
+
+    /// The whole value of each field called `name`.
+    pub fn all(&self, name: Name) -> impl Iterator<Item = &[u8]> {
+        self.named(name).map(|field| self.value(field))
+    }
+
+    /// Each item of the comma-separated list that the fields called `name` make together.
+    pub fn list(&self, name: Name) -> impl Iterator<Item = &[u8]> {
+        self.all(name).flat_map(split_list)
+    }
+
+    /// Adds a field after all others.
+    pub fn append(&mut self, name: Name, value: impl AsRef<[u8]>) {
+        let field = self.write(name, value.as_ref());
+        self.fields.push(field);
+    }
+
+    /// Adds a field before all others of its name.
+    pub fn prepend(&mut self, name: Name, value: impl AsRef<[u8]>) {
+        let at = self.position(name).unwrap_or(0);
+        let field = self.write(name, value.as_ref());
+        self.fields.insert(at, field);
+    }
+
+    /// Makes `value` the only field of its name, in the place of the first.
+    pub fn set(&mut self, name: Name, value: impl AsRef<[u8]>) {
+        let at = self.take_out(name);
+        let field = self.write(name, value.as_ref());
+        self.fields.insert(at, field);
+    }
+
+    /// Removes every field called `name`.
+    pub fn remove(&mut self, name: Name) {
+        self.take_out(name);
+    }
+
+    /// Removes the first item of the list called `name`.
+    pub fn pop(&mut self, name: Name) {
+        let Some((at, field)) = self.first(name) else {
+            return;
+        };
+        let rest = cut(self.value(&field), b',')
+            .1
+            .map(|rest| rest.trim_ascii().to_vec());
+        self.fields.remove(at);
+        if let Some(rest) = rest.filter(|rest| !rest.is_empty()) {
+            let field = self.write(name, &rest);
+            self.fields.insert(at, field);
+        }
+    }
+
+    /// Replaces the first item of the list called `name`.
+    pub fn replace_first(&mut self, name: Name, value: impl AsRef<[u8]>) {
+        let Some(at) = self.position(name) else {
+            return;
+        };
+        self.pop(name);
+        let field = self.write(name, value.as_ref());
+        self.fields.insert(at, field);
+    }
+
+    /// Edits the list called `name` item by item. Fields with no change keep their bytes.
+    pub fn edit_list(&mut self, name: Name, mut edit: impl FnMut(&[u8]) -> Edit) {
+        if self.position(name).is_none() {
+            return;
+        }
+        for field in std::mem::take(&mut self.fields) {
+            let edited = self
+                .is_named(&field, name)
+                .then(|| edited(self.value(&field), &mut edit));
+            match edited.flatten() {
+                None => self.fields.push(field),
+                Some(value) if value.is_empty() => {}
+                Some(value) => self.append(name, value),
+            }
+        }
+    }
+
+    /// Replaces the fields called `name` with those of `source`, byte for byte.
+    pub fn copy_from(&mut self, source: &Headers, name: Name) {
+        let first = self.take_out(name);
+        for (at, field) in (first..).zip(source.named(name)) {
+            let start = self.next_offset();
+            self.added.extend_from_slice(source.line(field));
+            if !self.added.ends_with(b"\n") {
+                self.added.extend_from_slice(b"\r\n");
+            }
+            let moved = Field {
+                start,
+                name_end: start + (field.name_end - field.start),
+                value_start: start + (field.value_start - field.start),
+                end: self.next_offset(),
+            };
+            self.fields.insert(at, moved);
+        }
+    }
+
+    /// A block with only the fields in `names`, which shares no memory with this one.
+    pub(crate) fn select(&self, names: &[Name]) -> Headers {
+        let fields = || names.iter().flat_map(|name| self.named(*name));
+        let mut selected = Headers::default();
+        selected
+            .added
+            .reserve_exact(fields().map(|field| self.line(field).len()).sum());
+        selected.fields.reserve_exact(fields().count());
+        for name in names {
+            selected.copy_from(self, *name);
+        }
+        selected
+    }
+
+    /// Ends every line with CRLF, and drops lines that are no field.
+    ///
+    /// A stray CR or LF must not pass: the next element might see a field there that we did not.
+    pub(crate) fn mend_lines(&mut self) {
+        if self.fields.iter().all(|field| self.is_sound(field)) {
+            return;
+        }
+        for field in std::mem::take(&mut self.fields) {
+            if self.is_sound(&field) {
+                self.fields.push(field);
+            } else if super::syntax::is_token(self.name(&field)) {
+                let (name, value) = (self.name(&field).to_vec(), self.value(&field).to_vec());
+                let field = self.write_line(&name, &value);
+                self.fields.push(field);
+            }
+        }
+    }
+
+    pub(crate) fn wire_length(&self) -> usize {
+        self.fields
+            .iter()
+            .map(|field| (field.end - field.start) as usize)
+            .sum()
+    }
+
+    pub(crate) fn write_to(&self, out: &mut Vec<u8>) {
+        for field in &self.fields {
+            out.extend_from_slice(self.line(field));
+        }
+    }
+
+    fn is_sound(&self, field: &Field) -> bool {
+        let line = self.line(field);
+        let paired = |at: usize| match line.get(at) {
+            Some(b'\r') => line.get(at + 1) == Some(&b'\n'),
+            _ => at.checked_sub(1).and_then(|before| line.get(before)) == Some(&b'\r'),
+        };
+        super::syntax::is_token(self.name(field))
+            && line.ends_with(b"\r\n")
+            && memchr::memchr2_iter(b'\r', b'\n', line).all(paired)
+    }
+
+    /// Removes the fields called `name`, and says where the first was or a new one belongs.
+    fn take_out(&mut self, name: Name) -> usize {
+        let Some(first) = self.position(name) else {
+            return self.fields.len();
+        };
+        let mut fields = std::mem::take(&mut self.fields);
+        fields.retain(|field| !self.is_named(field, name));
+        self.fields = fields;
+        first
+    }
+
+    fn write(&mut self, name: Name, value: &[u8]) -> Field {
+        self.write_line(name.long.as_bytes(), value)
+    }
+
+    fn write_line(&mut self, name: &[u8], value: &[u8]) -> Field {
+        let start = self.next_offset();
+        let name_end = start + name.len() as u32;
+        let on_one_line = |&byte: &u8| {
+            if matches!(byte, b'\r' | b'\n') {
+                b' '
+            } else {
+                byte
+            }
+        };
+        self.added.reserve(name.len() + value.len() + 4);
+        self.added.extend_from_slice(name);
+        self.added.extend_from_slice(b": ");
+        self.added.extend(value.iter().map(on_one_line));
+        self.added.extend_from_slice(b"\r\n");
+        Field {
+            start,
+            name_end,
+            value_start: name_end + 1,
+            end: self.next_offset(),
+        }
+    }
+
+    fn next_offset(&self) -> u32 {
+        (self.wire.len() + self.added.len()) as u32
+    }
+
+    fn named(&self, name: Name) -> impl Iterator<Item = &Field> {
+        self.fields
+            .iter()
+            .filter(move |field| self.is_named(field, name))
+    }
+
+    fn position(&self, name: Name) -> Option<usize> {
+        self.fields
+            .iter()
+            .position(|field| self.is_named(field, name))
+    }
+
+    fn first(&self, name: Name) -> Option<(usize, Field)> {
+        let at = self.position(name)?;
+        Some((at, *self.fields.get(at)?))
+    }
+
+    fn is_named(&self, field: &Field, name: Name) -> bool {
+        name.fits((field.name_end - field.start) as usize) && name.matches(self.name(field))
+    }
+
+    fn name(&self, field: &Field) -> &[u8] {
+        self.text(field.start, field.name_end)
+    }
+
+    fn value(&self, field: &Field) -> &[u8] {
+        self.text(field.value_start, field.end).trim_ascii()
+    }
+
+    fn line(&self, field: &Field) -> &[u8] {
+        self.text(field.start, field.end)
+    }
+
+    fn text(&self, start: u32, end: u32) -> &[u8] {
+        let (start, end, arrived) = (start as usize, end as usize, self.wire.len());
+        match start.checked_sub(arrived) {
+            None => self.wire.get(start..end),
+            Some(start) => self.added.get(start..end - arrived),
+        }
+        .unwrap_or_default()
+    }
+}
+
+/// What [`Headers::edit_list`] does with one item.
+#[derive(Debug)]
+pub enum Edit {
+    /// Leaves it.
+    Keep,
+    /// Takes it out.
+    Remove,
+    /// Puts this in its place.
+    Replace(Vec<u8>),
+}
+
+/// The list after `edit`, or `None` if nothing changed.
+fn edited(list: &[u8], edit: &mut impl FnMut(&[u8]) -> Edit) -> Option<Vec<u8>> {
+    let edits: Vec<(&[u8], Edit)> = split_list(list).map(|item| (item, edit(item))).collect();
+    if edits.iter().all(|(_, edit)| matches!(edit, Edit::Keep)) {
+        return None;
+    }
+    let items = edits.iter().filter_map(|(item, edit)| match edit {
+        Edit::Keep => Some(*item),
+        Edit::Remove => None,
+        Edit::Replace(new) => Some(new.as_slice()),
+    });
+    Some(items.collect::<Vec<_>>().join(&b", "[..]))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::header::{ROUTE, VIA};
+
+    fn headers(text: &'static [u8]) -> Headers {
+        Headers::scan(Bytes::from_static(text)).unwrap().0
+    }
+
+    fn written(headers: &Headers) -> Vec<u8> {
+        let mut out = Vec::new();
+        headers.write_to(&mut out);
+        out
+    }
+
+    #[test]
+    fn an_edit_leaves_other_fields_byte_for_byte() {
+        let mut block = headers(b"X-Odd :\t\xE9\r\n more\r\nROUTE: <a>,\r\n <b>\r\nv:x\r\n");
+        block.pop(ROUTE);
+        block.prepend(VIA, "y");
+        assert_eq!(
+            written(&block),
+            b"X-Odd :\t\xE9\r\n more\r\nRoute: <b>\r\nVia: y\r\nv:x\r\n"
+        );
+    }
+
+    #[test]
+    fn a_written_value_cannot_start_another_field() {
+        let mut block = Headers::default();
+        block.append(ROUTE, "a\r\nVia: forged");
+        assert_eq!(written(&block), b"Route: a  Via: forged\r\n");
+    }
+
+    #[test]
+    fn mending_leaves_no_field_hidden_behind_a_stray_line_break() {
+        let mut block = headers(b"A: 1\rVia: hidden\r\nno colon\r\nB\rVia: x\r\nC: 2\n");
+        block.mend_lines();
+        assert_eq!(written(&block), b"A: 1 Via: hidden\r\nC: 2\r\n");
+    }
+
+    #[test]
+    fn list_edits_rewrite_only_the_fields_that_change() {
+        let mut block = headers(b"route:a ,b\r\nroute:c\r\nroute:d ,e\r\n");
+        block.edit_list(ROUTE, |item| match item {
+            b"a" | b"c" => Edit::Remove,
+            b"b" => Edit::Replace(b"B".to_vec()),
+            _ => Edit::Keep,
+        });
+        assert_eq!(written(&block), b"Route: B\r\nroute:d ,e\r\n");
+    }
+}

@@ -1,0 +1,247 @@
+//! Bodies and their parts (RFC 2046 5.1, RFC 5621).
+
+use bytes::Bytes;
+use memchr::memmem;
+
+use super::header::{CONTENT_DISPOSITION, CONTENT_ENCODING, CONTENT_ID, CONTENT_TYPE, Name};
+use super::headers::Headers;
+use super::message::Message;
+use super::syntax::split_params;
+
+/// Parts past this many are passed on but not read.
+const MAX_PARTS: usize = 64;
+/// A multipart nested deeper than this counts as one part.
+const MAX_DEPTH: usize = 4;
+
+/// The fields that describe a body, wherever it stands.
+const DESCRIBING: [Name; 4] = [
+    CONTENT_TYPE,
+    CONTENT_DISPOSITION,
+    CONTENT_ENCODING,
+    CONTENT_ID,
+];
+
+/// A whole body, or one part of a multipart one.
+#[derive(Clone, Debug)]
+pub struct Part {
+    /// The fields that describe it.
+    pub headers: Headers,
+    /// Its bytes, untouched.
+    pub content: Bytes,
+}
+
+impl Part {
+    /// A part with a Content-Type and no other field.
+    pub fn new(media_type: &str, content: impl Into<Bytes>) -> Self {
+        let mut headers = Headers::default();
+        headers.append(CONTENT_TYPE, media_type);
+        Self {
+            headers,
+            content: content.into(),
+        }
+    }
+
+    /// Whether it is of `media_type`, whatever the letter case and the parameters.
+    pub fn is(&self, media_type: &str) -> bool {
+        let (written, _) = split_params(self.headers.get(CONTENT_TYPE).unwrap_or_default());
+        written.eq_ignore_ascii_case(media_type.as_bytes())
+    }
+
+    /// Its Content-ID, without angle brackets.
+    pub fn content_id(&self) -> Option<&str> {
+        let id = str::from_utf8(self.headers.get(CONTENT_ID)?).ok()?;
+        Some(id.trim_matches(['<', '>']))
+    }
+
+    fn boundary(&self) -> Option<&str> {
+        let (media_type, params) = split_params(self.headers.get(CONTENT_TYPE)?);
+        let is_multipart = media_type.get(..10)?.eq_ignore_ascii_case(b"multipart/");
+        params
+            .get("boundary")
+            .filter(|boundary| is_multipart && !boundary.is_empty())
+    }
+
+    fn collect_into(self, parts: &mut Vec<Part>, depth: usize) {
+        let inner = self
+            .boundary()
+            .filter(|_| depth < MAX_DEPTH)
+            .map(|b| split(&self.content, b));
+        match inner {
+            Some(inner) if !inner.is_empty() => {
+                inner
+                    .into_iter()
+                    .for_each(|part| part.collect_into(parts, depth + 1));
+            }
+            _ if parts.len() < MAX_PARTS => parts.push(self),
+            _ => {}
+        }
+    }
+}
+
+impl Message {
+    /// The body's parts in order, with nested ones flattened. A plain body is one part.
+    pub fn parts(&self) -> Vec<Part> {
+        let mut parts = Vec::new();
+        if !self.body().is_empty() {
+            let whole = Part {
+                headers: self.headers.select(&DESCRIBING),
+                content: self.body().clone(),
+            };
+            whole.collect_into(&mut parts, 0);
+        }
+        parts
+    }
+
+    /// Replaces the body: one part makes a plain body, and more a multipart one.
+    pub fn set_parts(&mut self, parts: &[Part]) {
+        let whole = match parts {
+            [] => Part {
+                headers: Headers::default(),
+                content: Bytes::new(),
+            },
+            [only] => only.clone(),
+            several => join(several),
+        };
+        for name in DESCRIBING {
+            self.headers.copy_from(&whole.headers, name);
+        }
+        self.set_body(whole.content);
+    }
+}
+
+/// The parts between the delimiters. Bare LF line ends and a missing last delimiter are accepted.
+fn split(body: &Bytes, boundary: &str) -> Vec<Part> {
+    let delimiter = format!("--{boundary}");
+    let mut parts = Vec::new();
+    let mut open = None;
+    for at in memmem::find_iter(body, &delimiter) {
+        let (before, rest) = body.split_at(at);
+        let rest = rest.get(delimiter.len()..).unwrap_or_default();
+        let line_length = memchr::memchr(b'\n', rest).map_or(rest.len(), |end| end + 1);
+        let closes = match rest.split_at(line_length).0.trim_ascii_end() {
+            b"" => false,
+            b"--" => true,
+            _ => continue,
+        };
+        // The line break before a delimiter belongs to the delimiter.
+        let end = match before {
+            [content @ .., b'\r', b'\n'] | [content @ .., b'\n'] | content @ [] => content.len(),
+            _ => continue,
+        };
+        parts.extend(
+            open.filter(|start| *start < end)
+                .and_then(|s| part(body.slice(s..end))),
+        );
+        if closes || parts.len() == MAX_PARTS {
+            return parts;
+        }
+        open = Some(at + delimiter.len() + line_length);
+    }
+    parts.extend(
+        open.filter(|start| *start < body.len())
+            .and_then(|s| part(body.slice(s..))),
+    );
+    parts
+}
+
+fn part(wire: Bytes) -> Option<Part> {
+    let (mut headers, length) = Headers::scan(wire.clone())?;
+    headers.mend_lines();
+    let rest = wire.get(length..)?;
+    let gap = memchr::memchr(b'\n', rest).map_or(0, |end| end + 1);
+    Some(Part {
+        headers,
+        content: wire.slice(length + gap..),
+    })
+}
+
+fn join(parts: &[Part]) -> Part {
+    let mut boundary = String::from("part");
+    let occurs = |text: &str| {
+        parts
+            .iter()
+            .any(|p| memmem::find(&p.content, text.as_bytes()).is_some())
+    };
+    for attempt in 0_u32.. {
+        boundary = format!("part-{attempt:x}-boundary");
+        if !occurs(&boundary) {
+            break;
+        }
+    }
+    let mut body = Vec::new();
+    for part in parts {
+        body.extend_from_slice(format!("--{boundary}\r\n").as_bytes());
+        part.headers.write_to(&mut body);
+        body.extend_from_slice(b"\r\n");
+        body.extend_from_slice(&part.content);
+        body.extend_from_slice(b"\r\n");
+    }
+    body.extend_from_slice(format!("--{boundary}--\r\n").as_bytes());
+    Part::new(&format!("multipart/mixed;boundary={boundary}"), body)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::header::CONTENT_LENGTH;
+
+    fn message(content_type: &str, body: &[u8]) -> Message {
+        let mut message = Message::request("INVITE", "sip:a");
+        message.set_parts(&[Part::new(content_type, body.to_vec())]);
+        message
+    }
+
+    fn contents(message: &Message) -> Vec<Bytes> {
+        message
+            .parts()
+            .into_iter()
+            .map(|part| part.content)
+            .collect()
+    }
+
+    #[test]
+    fn odd_multipart_bodies_give_their_parts() {
+        let cases: [(&str, &[u8]); 5] = [
+            ("Multipart/Mixed; Boundary=\"a b\"", b"hi\r\n--a b \r\nc: x/y\r\n\r\n1\r\n--a b\r\n\r\n2\r\n--a b--\r\nbye"),
+            ("multipart/mixed;boundary=b", b"--b\r\nc: x/y\r\n\r\n1\r\n--b\r\nc: x/y\r\n\r\n2"),
+            ("multipart/mixed;boundary=b", b"--b\nc: x/y\n\n1\n--b\nc: x/y\n\n2\n--b--"),
+            ("multipart/mixed;boundary=b", b"--b\r\nContent-Length: 9\r\n\r\n1\r\n--b\r\n\r\n2\r\n--b--"),
+            (
+                "multipart/mixed;boundary=b",
+                b"--b\r\nc: multipart/related;boundary=b2\r\n\r\n--b2\r\n\r\n1\r\n--b2--\r\n--b\r\n\r\n2\r\n--b--",
+            ),
+        ];
+        for (content_type, body) in cases {
+            assert_eq!(
+                contents(&message(content_type, body)),
+                ["1", "2"],
+                "{}",
+                body.escape_ascii()
+            );
+        }
+    }
+
+    #[test]
+    fn joined_parts_come_back_whole() {
+        let binary = Bytes::from_static(b"\0\xFF\r\n--part-0-boundary\r\n");
+        let mut message = message("application/sdp", b"v=0\r\n");
+        let mut parts = message.parts();
+        parts.push(Part::new("application/octet-stream", binary.clone()));
+        message.set_parts(&parts);
+        let reread = Message::parse(message.to_bytes()).unwrap();
+        assert_eq!(contents(&reread), [Bytes::from("v=0\r\n"), binary]);
+    }
+
+    #[test]
+    fn one_remaining_part_becomes_a_plain_body() {
+        let body = b"--b\r\nContent-Type: application/sdp\r\n\r\nv=0\r\n--b\r\n\r\nx\r\n--b--";
+        let mut message = message("multipart/mixed;boundary=b", body);
+        let parts = message.parts();
+        message.set_parts(&parts[..1]);
+        assert_eq!(
+            message.headers.get(CONTENT_TYPE).unwrap(),
+            b"application/sdp"
+        );
+        assert_eq!(message.headers.get(CONTENT_LENGTH).unwrap(), b"3");
+    }
+}

@@ -1,0 +1,113 @@
+//! Finds a message's start line, fields and body.
+
+use std::ops::Range;
+
+use bytes::Bytes;
+
+use super::header::CONTENT_LENGTH;
+use super::headers::Headers;
+use super::message::{Message, Start, VERSION};
+use super::status::Status;
+use super::syntax::{is_token, number};
+
+/// Why bytes are not a SIP message. Nothing can be sent in reply to these.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum ParseError {
+    /// Past [`Message::MAX_SIZE`].
+    #[error("the message is longer than {} bytes", Message::MAX_SIZE)]
+    TooLong,
+    /// Past [`Headers::MAX_FIELDS`].
+    #[error("the message has more than {} header fields", Headers::MAX_FIELDS)]
+    TooManyFields,
+    /// The first line is of neither form.
+    #[error("the first line is neither a request line nor a status line")]
+    StartLine,
+    /// On a stream, where the next message would start is unknown.
+    #[error("Content-Length is not one whole number")]
+    ContentLength,
+}
+
+impl Message {
+    /// Indexes one datagram or one framed message, without copying it.
+    ///
+    /// Bytes past Content-Length are dropped (RFC 3261 18.3). The fields are not judged here:
+    /// see [`Message::vet`].
+    pub fn parse(wire: Bytes) -> Result<Self, ParseError> {
+        if wire.len() > Self::MAX_SIZE {
+            return Err(ParseError::TooLong);
+        }
+        let first = wire.len() - wire.trim_ascii_start().len();
+        let rest = wire.get(first..).unwrap_or_default();
+        let after_line = first + memchr::memchr(b'\n', rest).ok_or(ParseError::StartLine)? + 1;
+        let line = wire.slice(first..after_line);
+        let start = start_line(&line).ok_or(ParseError::StartLine)?;
+
+        let rest = wire.slice(after_line..);
+        let (headers, length) = Headers::scan(rest.clone()).ok_or(ParseError::TooManyFields)?;
+        let gap: &[u8] = match rest.get(length) {
+            Some(b'\r') => b"\r\n",
+            Some(_) => b"\n",
+            None => b"",
+        };
+        let mut body = rest.slice(length + gap.len()..);
+        if let Ok(Some(declared)) = content_length(&headers) {
+            body.truncate(declared);
+        }
+        Ok(Self {
+            line,
+            start,
+            headers,
+            gap,
+            body,
+        })
+    }
+}
+
+/// The declared length. Repeating the field is harmless while the values agree.
+pub(super) fn content_length(headers: &Headers) -> Result<Option<usize>, ParseError> {
+    let mut declared = None;
+    for value in headers.all(CONTENT_LENGTH) {
+        let length = number(value).ok_or(ParseError::ContentLength)?;
+        if declared
+            .replace(length)
+            .is_some_and(|earlier| earlier != length)
+        {
+            return Err(ParseError::ContentLength);
+        }
+    }
+    Ok(declared)
+}
+
+fn start_line(line: &[u8]) -> Option<Start> {
+    let line = line.trim_ascii_end();
+    let first = 0..line.iter().position(u8::is_ascii_whitespace)?;
+    let word = line.get(first.clone())?;
+    if word.eq_ignore_ascii_case(VERSION.as_bytes()) {
+        let code = line
+            .get(first.end..)?
+            .trim_ascii_start()
+            .split(u8::is_ascii_whitespace)
+            .next()?;
+        return Status::new(number(code)?)
+            .filter(|_| code.len() == 3)
+            .map(Start::Response);
+    }
+    let version = line.iter().rposition(u8::is_ascii_whitespace)? + 1..line.len();
+    let is_sip = line
+        .get(version.clone())?
+        .get(..4)?
+        .eq_ignore_ascii_case(b"SIP/");
+    let uri = trimmed(line, first.end..version.start)?;
+    (is_sip && is_token(word)).then_some(Start::Request {
+        method: first,
+        uri,
+        version,
+    })
+}
+
+fn trimmed(line: &[u8], range: Range<usize>) -> Option<Range<usize>> {
+    let text = line.get(range.clone())?;
+    let start = range.end - text.trim_ascii_start().len();
+    Some(start..start + text.trim_ascii().len())
+}

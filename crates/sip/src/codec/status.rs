@@ -1,0 +1,84 @@
+//! Status codes.
+
+use std::fmt;
+
+/// A response's status code, from 100 to 699.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Status(u16);
+
+macro_rules! statuses {
+    ($($constant:ident = $code:literal $phrase:literal;)*) => {
+        impl Status {
+            $(
+                #[doc = concat!(stringify!($code), " ", $phrase)]
+                pub const $constant: Status = Status($code);
+            )*
+
+            /// The usual reason phrase, or an empty one for a code that has no constant here.
+            pub fn phrase(self) -> &'static str {
+                match self.0 {
+                    $($code => $phrase,)*
+                    _ => "",
+                }
+            }
+        }
+    };
+}
+
+statuses! {
+    TRYING = 100 "Trying";
+    RINGING = 180 "Ringing";
+    OK = 200 "OK";
+    BAD_REQUEST = 400 "Bad Request";
+    FORBIDDEN = 403 "Forbidden";
+    REQUEST_TIMEOUT = 408 "Request Timeout";
+    UNSUPPORTED_URI_SCHEME = 416 "Unsupported URI Scheme";
+    BAD_EXTENSION = 420 "Bad Extension";
+    TEMPORARILY_UNAVAILABLE = 480 "Temporarily Unavailable";
+    NO_SUCH_CALL = 481 "Call/Transaction Does Not Exist";
+    TOO_MANY_HOPS = 483 "Too Many Hops";
+    BUSY_HERE = 486 "Busy Here";
+    REQUEST_TERMINATED = 487 "Request Terminated";
+    SERVER_ERROR = 500 "Server Internal Error";
+    NOT_IMPLEMENTED = 501 "Not Implemented";
+    SERVICE_UNAVAILABLE = 503 "Service Unavailable";
+    VERSION_NOT_SUPPORTED = 505 "Version Not Supported";
+}
+
+impl Status {
+    /// `None` outside 100 to 699.
+    pub fn new(code: u16) -> Option<Self> {
+        (100..700).contains(&code).then_some(Self(code))
+    }
+
+    /// The code as a number.
+    pub fn code(self) -> u16 {
+        self.0
+    }
+
+    /// 1xx.
+    pub fn is_provisional(self) -> bool {
+        self.0 < 200
+    }
+
+    /// 2xx.
+    pub fn is_success(self) -> bool {
+        self.0 / 100 == 2
+    }
+
+    /// 3xx.
+    pub fn is_redirection(self) -> bool {
+        self.0 / 100 == 3
+    }
+
+    /// 6xx.
+    pub fn is_global_failure(self) -> bool {
+        self.0 >= 600
+    }
+}
+
+impl fmt::Display for Status {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}

@@ -1,0 +1,74 @@
+//! The Via header field (RFC 3261 20.42, RFC 3581).
+
+use std::net::{IpAddr, SocketAddr};
+
+use super::syntax::{Params, is_token, split_params};
+use super::uri::Host;
+
+/// One Via value.
+#[derive(Clone, Copy, Debug)]
+pub struct Via<'a> {
+    /// The transport, such as `UDP`.
+    pub transport: &'a str,
+    /// The host in sent-by.
+    pub host: Host<'a>,
+    /// The port in sent-by, if one is written.
+    pub port: Option<u16>,
+    /// The parameters.
+    pub params: Params<'a>,
+    /// Everything before the parameters.
+    pub(crate) sender: &'a str,
+}
+
+/// Starts every branch that is unique in the way RFC 3261 asks.
+pub(crate) const BRANCH_COOKIE: &str = "z9hG4bK";
+
+impl<'a> Via<'a> {
+    /// `None` if the protocol or sent-by is malformed.
+    pub fn parse(value: &'a [u8]) -> Option<Self> {
+        let (sender, params) = split_params(value);
+        let sender = str::from_utf8(sender).ok()?;
+        let after_version = sender.splitn(3, '/').nth(2)?.trim_ascii_start();
+        let (transport, sent_by) = after_version.split_once(|c: char| c.is_ascii_whitespace())?;
+        let (host, port) = Host::parse_with_port(sent_by.trim_ascii_start())?;
+        is_token(transport.as_bytes()).then_some(Self {
+            transport,
+            host,
+            port,
+            params,
+            sender,
+        })
+    }
+
+    /// The branch; empty when there is none.
+    pub fn branch(&self) -> &'a str {
+        self.params.get("branch").unwrap_or_default()
+    }
+
+    /// The address in `received`, which may come with or without brackets (RFC 5118 4.5).
+    pub fn received(&self) -> Option<IpAddr> {
+        self.params
+            .get("received")?
+            .trim_matches(['[', ']'])
+            .parse()
+            .ok()
+    }
+
+    /// This value with the request's true source noted (RFC 3261 18.2.1, RFC 3581 4).
+    ///
+    /// `None` when it needs no note.
+    pub(crate) fn stamped(&self, source: SocketAddr) -> Option<Vec<u8>> {
+        let rport = self.params.has("rport");
+        if !rport && self.host == Host::Ip(source.ip()) && !self.params.has("received") {
+            return None;
+        }
+        let mut out = self.sender.as_bytes().to_vec();
+        self.params.write_except(&["received", "rport"], &mut out);
+        let note = match rport {
+            true => format!(";received={};rport={}", source.ip(), source.port()),
+            false => format!(";received={}", source.ip()),
+        };
+        out.extend_from_slice(note.as_bytes());
+        Some(out)
+    }
+}
