@@ -51,7 +51,7 @@ def _options() -> argparse.Namespace:
         default=_REPOSITORY / "target/release/mayday",
         help="the mayday to run (the release build)",
     )
-    add("--keep", action="store_true", help="keep the folder with every process's log")
+    add("--keep", action="store_true", help="keep the logs even if every call was delivered")
     options = parser.parse_args()
     if mayday.NAME in options.sides and not shutil.which(options.binary.resolve()):
         parser.error(f"{options.binary} is not a program; build it or pass --binary")
@@ -86,17 +86,21 @@ def main() -> int:
     # Postgres may run as another user, who must reach its data in here.
     os.umask(0o022)
     folder.chmod(0o711)
+    keep = options.keep
     try:
         results = _run(options, folder)
         print(f"\n{report.summary(results, options.rate)}")
-        return 0 if report.all_clean(results) else 1
+        if report.all_clean(results):
+            return 0
+        keep = True
+        return 1
     except BenchError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         return 128 + signal.SIGINT
     finally:
-        if options.keep:
+        if keep:
             print(f"Logs are in {folder}")
         else:
             shutil.rmtree(folder)

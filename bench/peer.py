@@ -15,9 +15,10 @@ from bench.side import Running, Side
 
 _FILES = Path(__file__).parent / "kamailio"
 
-_RELAY_WORKERS = 2
+# One keeps up with a core's worth of calls, and a second only adds wake-ups and cache misses.
+_RELAY_WORKERS = 1
 # These block on each commit, and Postgres groups the commits of those that wait together.
-_DATABASE_WORKERS = 8
+_DATABASE_WORKERS = 4
 # The default of the tm module's wt_timer.
 _LINGER_SECONDS = 5
 

@@ -2,7 +2,7 @@
 <!-- An unregistered phone that calls urn:service:sos with its position by value.
      Injection file (-inf): latitude;longitude;name of the right PSAP.
      Log (-trace_logs), for each completed call: Call-ID, that name, milliseconds since start.
-     Content-Type is the last header of a part, or Kamailio reads the next as the part's body. -->
+     Content-Type comes last in a part: Kamailio takes all that follows it for the body. -->
 <scenario name="Emergency caller">
   <send retrans="500">
     <![CDATA[
@@ -17,7 +17,11 @@
       P-Access-Network-Info: 3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=0010100010019B01
       Geolocation: <cid:position@ue.invalid>
       Geolocation-Routing: yes
-      Allow: INVITE,ACK,CANCEL,BYE,UPDATE
+      P-Preferred-Service: urn:urn-7:3gpp-service.ims.icsi.mmtel
+      Accept: application/sdp,application/3gpp-ims+xml
+      Allow: INVITE,ACK,CANCEL,BYE,UPDATE,PRACK,INFO
+      Supported: 100rel,timer,geolocation
+      User-Agent: Bench-UE/1.0
       Content-Type: multipart/mixed;boundary=part
       Content-Length: [len]
 
@@ -30,9 +34,13 @@
       c=IN IP4 [media_ip]
       t=0 0
       m=audio [media_port] RTP/AVP 104 0 101
+      b=AS:80
       a=rtpmap:104 AMR-WB/16000
+      a=fmtp:104 mode-change-capability=2;max-red=0
       a=rtpmap:101 telephone-event/8000
+      a=fmtp:101 0-15
       a=ptime:20
+      a=maxptime:240
       a=sendrecv
 
       --part
@@ -43,7 +51,8 @@
       <presence xmlns="urn:ietf:params:xml:ns:pidf" xmlns:gp="urn:ietf:params:xml:ns:pidf:geopriv10" xmlns:gml="http://www.opengis.net/gml" entity="pres:anonymous@anonymous.invalid">
       <tuple id="ue"><status><gp:geopriv><gp:location-info>
       <gml:Point srsName="urn:ogc:def:crs:EPSG::4326"><gml:pos>[field0] [field1]</gml:pos></gml:Point>
-      </gp:location-info><gp:usage-rules/><gp:method>A-GPS</gp:method></gp:geopriv></status></tuple>
+      </gp:location-info><gp:usage-rules/><gp:method>A-GPS</gp:method></gp:geopriv></status>
+      <timestamp>2026-01-01T00:00:00Z</timestamp></tuple>
       </presence>
       --part--
     ]]>
