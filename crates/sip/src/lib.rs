@@ -3,6 +3,10 @@
 //! Nothing here does I/O, reads a clock or knows about emergencies.
 
 mod codec;
+mod flow;
+mod proxy;
+mod time;
+mod transaction;
 
 pub use codec::address::Address;
 pub use codec::framing::{Framed, Framer};
@@ -17,3 +21,9 @@ pub use codec::syntax::{Params, split_list, split_params, unescape};
 pub use codec::uri::{Host, SipUri};
 pub use codec::vet::Refusal;
 pub use codec::via::Via;
+pub use flow::{DEFAULT_PORT, Flow, Interface, Lookup, Transport};
+pub use proxy::{
+    Arrival, Attempt, BadTokenKey, Cause, Config, Holder, Hop, Outcome, Output, Patience, Proxy,
+    Replica, Role, Setback, Step, Ticket, TokenKey, Transmit,
+};
+pub use time::Moment;

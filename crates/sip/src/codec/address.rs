@@ -33,14 +33,8 @@ impl<'a> Address<'a> {
                 (&[][..], uri, params)
             }
         };
-        let uri = str::from_utf8(uri.trim_ascii())
-            .ok()
-            .filter(|uri| !uri.is_empty())?;
-        Some(Self {
-            display_name: display_name.trim_ascii(),
-            uri,
-            params: Params(params),
-        })
+        let uri = str::from_utf8(uri.trim_ascii()).ok().filter(|uri| !uri.is_empty())?;
+        Some(Self { display_name: display_name.trim_ascii(), uri, params: Params(params) })
     }
 
     /// The URI, if it is a SIP one.
@@ -52,9 +46,7 @@ impl<'a> Address<'a> {
     pub(crate) fn has_lawful_name(&self) -> bool {
         match self.display_name {
             [b'"', rest @ ..] => after_quote(rest).is_some_and(<[u8]>::is_empty),
-            words => words
-                .split(u8::is_ascii_whitespace)
-                .all(|w| w.is_empty() || is_token(w)),
+            words => words.split(u8::is_ascii_whitespace).all(|w| w.is_empty() || is_token(w)),
         }
     }
 
@@ -85,23 +77,14 @@ mod tests {
     #[test]
     fn brackets_in_a_name_or_a_parameter_are_not_the_uri() {
         let named = Address::parse(br#""A <b> \" & c" <sip:x@y;lr>;tag=1"#).unwrap();
-        assert_eq!(
-            (named.uri, named.params.get("tag")),
-            ("sip:x@y;lr", Some("1"))
-        );
+        assert_eq!((named.uri, named.params.get("tag")), ("sip:x@y;lr", Some("1")));
         let bare = Address::parse(br#"sip:x@y;+sip.instance="<urn:z>""#).unwrap();
-        assert_eq!(
-            (bare.uri, bare.params.get("+sip.instance")),
-            ("sip:x@y", Some("<urn:z>"))
-        );
+        assert_eq!((bare.uri, bare.params.get("+sip.instance")), ("sip:x@y", Some("<urn:z>")));
     }
 
     #[test]
     fn an_unlawful_name_is_written_in_quotes() {
         let address = Address::parse(b"J\xFCrgen, \"J\" <sip:j@y>;tag=1").unwrap();
-        assert_eq!(
-            address.with_uri("sip:k@y"),
-            b"\"J\xFCrgen, \\\"J\\\"\" <sip:k@y>;tag=1"
-        );
+        assert_eq!(address.with_uri("sip:k@y"), b"\"J\xFCrgen, \\\"J\\\"\" <sip:k@y>;tag=1");
     }
 }

@@ -38,9 +38,7 @@ impl Message {
     pub fn refuse(&self, refusal: Refusal) -> Message {
         let mut response = self.reply(refusal.status);
         let text = quote(refusal.reason.as_bytes());
-        response
-            .headers
-            .append(WARNING, [b"399 mayday ", text.as_slice()].concat());
+        response.headers.append(WARNING, [b"399 mayday ", text.as_slice()].concat());
         response
     }
 
@@ -59,23 +57,17 @@ impl Message {
     /// As much of this request as its responses need, sharing no memory with it.
     pub(crate) fn outline(&self) -> Message {
         let mut outline = Message::request(self.method_name(), "");
-        outline.headers = self
-            .headers
-            .select(&[VIA, RECORD_ROUTE, FROM, TO, CALL_ID, CSEQ]);
+        outline.headers = self.headers.select(&[VIA, RECORD_ROUTE, FROM, TO, CALL_ID, CSEQ]);
         outline
     }
 
     fn on_same_branch(&self, method: &str) -> Message {
         let mut request = Message::request(method, self.uri());
         request.headers = self.headers.select(&[ROUTE, FROM, TO, CALL_ID]);
-        request
-            .headers
-            .prepend(VIA, self.headers.list(VIA).next().unwrap_or_default());
+        request.headers.prepend(VIA, self.headers.list(VIA).next().unwrap_or_default());
         let sequence = self.cseq().map_or(0, |(sequence, _)| sequence);
         request.headers.append(CSEQ, format!("{sequence} {method}"));
-        request
-            .headers
-            .append(MAX_FORWARDS, INITIAL_MAX_FORWARDS.to_string());
+        request.headers.append(MAX_FORWARDS, INITIAL_MAX_FORWARDS.to_string());
         request.set_body(Bytes::new());
         request
     }

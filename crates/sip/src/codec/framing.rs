@@ -55,18 +55,11 @@ impl Framer {
         let Some(head) = self.head(buffer) else {
             self.searched = buffer.len().saturating_sub(2);
             let too_long = buffer.len() > Message::MAX_SIZE;
-            return if too_long {
-                Err(ParseError::TooLong)
-            } else {
-                Ok(None)
-            };
+            return if too_long { Err(ParseError::TooLong) } else { Ok(None) };
         };
-        let (headers, _) =
-            Headers::scan(Bytes::copy_from_slice(head)).ok_or(ParseError::TooManyFields)?;
-        match head
-            .len()
-            .checked_add(content_length(&headers)?.unwrap_or(0))
-        {
+        let (headers, _) = Headers::scan(Bytes::copy_from_slice(head), Headers::MAX_FIELDS)
+            .ok_or(ParseError::TooManyFields)?;
+        match head.len().checked_add(content_length(&headers)?.unwrap_or(0)) {
             Some(length) if length <= Message::MAX_SIZE => Ok(Some(length)),
             _ => Err(ParseError::TooLong),
         }
@@ -107,17 +100,10 @@ mod tests {
     #[test]
     fn the_result_does_not_depend_on_how_the_stream_is_cut() {
         let stream = [b"\r\n", FIRST, b"\r\n\r\n", SECOND].concat();
-        let expected = [
-            Framed::Message(FIRST.into()),
-            Framed::Ping,
-            Framed::Message(SECOND.into()),
-        ];
+        let expected =
+            [Framed::Message(FIRST.into()), Framed::Ping, Framed::Message(SECOND.into())];
         for chunk in 1..=stream.len() {
-            assert_eq!(
-                frames(&stream, chunk).unwrap(),
-                expected,
-                "in chunks of {chunk}"
-            );
+            assert_eq!(frames(&stream, chunk).unwrap(), expected, "in chunks of {chunk}");
         }
     }
 
@@ -125,19 +111,13 @@ mod tests {
     fn a_length_that_cannot_be_trusted_ends_the_stream() {
         for length in ["l: -1", "l: five", "l: 1\r\nl: 2"] {
             let stream = format!("INFO sip:a SIP/2.0\r\n{length}\r\n\r\n");
-            assert_eq!(
-                frames(stream.as_bytes(), 99),
-                Err(ParseError::ContentLength)
-            );
+            assert_eq!(frames(stream.as_bytes(), 99), Err(ParseError::ContentLength));
         }
     }
 
     #[test]
     fn an_oversized_message_is_refused_before_it_is_buffered() {
-        assert_eq!(
-            frames(b"INFO sip:a SIP/2.0\r\nl: 70000\r\n\r\n", 99),
-            Err(ParseError::TooLong)
-        );
+        assert_eq!(frames(b"INFO sip:a SIP/2.0\r\nl: 70000\r\n\r\n", 99), Err(ParseError::TooLong));
         assert_eq!(frames(&vec![b'a'; 70_000], 999), Err(ParseError::TooLong));
     }
 }

@@ -10,17 +10,11 @@ pub struct Name {
 impl Name {
     /// A name with no compact form.
     pub const fn new(long: &'static str) -> Self {
-        Self {
-            long,
-            compact: None,
-        }
+        Self { long, compact: None }
     }
 
     const fn compact(long: &'static str, letter: u8) -> Self {
-        Self {
-            long,
-            compact: Some(letter),
-        }
+        Self { long, compact: Some(letter) }
     }
 
     pub(crate) fn fits(self, length: usize) -> bool {

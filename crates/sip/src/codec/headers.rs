@@ -33,8 +33,8 @@ impl Headers {
 
     /// Indexes the lines of `wire` up to the first empty one, and says where that one starts.
     ///
-    /// Gives `None` past [`Self::MAX_FIELDS`].
-    pub(crate) fn scan(wire: Bytes) -> Option<(Self, usize)> {
+    /// Gives `None` past `max_fields`.
+    pub(crate) fn scan(wire: Bytes, max_fields: usize) -> Option<(Self, usize)> {
         u32::try_from(wire.len()).ok()?;
         let mut fields: Vec<Field> = Vec::with_capacity(32);
         let mut start = 0;
@@ -56,19 +56,12 @@ impl Headers {
                     });
                 }
             }
-            if fields.len() > Self::MAX_FIELDS {
+            if fields.len() > max_fields {
                 return None;
             }
             start += length;
         }
-        Some((
-            Self {
-                wire,
-                added: Vec::new(),
-                fields,
-            },
-            start,
-        ))
+        Some((Self { wire, added: Vec::new(), fields }, start))
     }
 
     /// The whole value of the first field called `name`.
@@ -116,9 +109,7 @@ impl Headers {
         let Some((at, field)) = self.first(name) else {
             return;
         };
-        let rest = cut(self.value(&field), b',')
-            .1
-            .map(|rest| rest.trim_ascii().to_vec());
+        let rest = cut(self.value(&field), b',').1.map(|rest| rest.trim_ascii().to_vec());
         self.fields.remove(at);
         if let Some(rest) = rest.filter(|rest| !rest.is_empty()) {
             let field = self.write(name, &rest);
@@ -142,9 +133,7 @@ impl Headers {
             return;
         }
         for field in std::mem::take(&mut self.fields) {
-            let edited = self
-                .is_named(&field, name)
-                .then(|| edited(self.value(&field), &mut edit));
+            let edited = self.is_named(&field, name).then(|| edited(self.value(&field), &mut edit));
             match edited.flatten() {
                 None => self.fields.push(field),
                 Some(value) if value.is_empty() => {}
@@ -176,9 +165,7 @@ impl Headers {
     pub(crate) fn select(&self, names: &[Name]) -> Headers {
         let fields = || names.iter().flat_map(|name| self.named(*name));
         let mut selected = Headers::default();
-        selected
-            .added
-            .reserve_exact(fields().map(|field| self.line(field).len()).sum());
+        selected.added.reserve_exact(fields().map(|field| self.line(field).len()).sum());
         selected.fields.reserve_exact(fields().count());
         for name in names {
             selected.copy_from(self, *name);
@@ -205,10 +192,7 @@ impl Headers {
     }
 
     pub(crate) fn wire_length(&self) -> usize {
-        self.fields
-            .iter()
-            .map(|field| (field.end - field.start) as usize)
-            .sum()
+        self.fields.iter().map(|field| (field.end - field.start) as usize).sum()
     }
 
     pub(crate) fn write_to(&self, out: &mut Vec<u8>) {
@@ -247,23 +231,14 @@ impl Headers {
         let start = self.next_offset();
         let name_end = start + name.len() as u32;
         let on_one_line = |&byte: &u8| {
-            if matches!(byte, b'\r' | b'\n') {
-                b' '
-            } else {
-                byte
-            }
+            if matches!(byte, b'\r' | b'\n') { b' ' } else { byte }
         };
         self.added.reserve(name.len() + value.len() + 4);
         self.added.extend_from_slice(name);
         self.added.extend_from_slice(b": ");
         self.added.extend(value.iter().map(on_one_line));
         self.added.extend_from_slice(b"\r\n");
-        Field {
-            start,
-            name_end,
-            value_start: name_end + 1,
-            end: self.next_offset(),
-        }
+        Field { start, name_end, value_start: name_end + 1, end: self.next_offset() }
     }
 
     fn next_offset(&self) -> u32 {
@@ -271,15 +246,11 @@ impl Headers {
     }
 
     fn named(&self, name: Name) -> impl Iterator<Item = &Field> {
-        self.fields
-            .iter()
-            .filter(move |field| self.is_named(field, name))
+        self.fields.iter().filter(move |field| self.is_named(field, name))
     }
 
     fn position(&self, name: Name) -> Option<usize> {
-        self.fields
-            .iter()
-            .position(|field| self.is_named(field, name))
+        self.fields.iter().position(|field| self.is_named(field, name))
     }
 
     fn first(&self, name: Name) -> Option<(usize, Field)> {
@@ -344,7 +315,7 @@ mod tests {
     use crate::header::{ROUTE, VIA};
 
     fn headers(text: &'static [u8]) -> Headers {
-        Headers::scan(Bytes::from_static(text)).unwrap().0
+        Headers::scan(Bytes::from_static(text), 9).unwrap().0
     }
 
     fn written(headers: &Headers) -> Vec<u8> {
@@ -358,10 +329,7 @@ mod tests {
         let mut block = headers(b"X-Odd :\t\xE9\r\n more\r\nROUTE: <a>,\r\n <b>\r\nv:x\r\n");
         block.pop(ROUTE);
         block.prepend(VIA, "y");
-        assert_eq!(
-            written(&block),
-            b"X-Odd :\t\xE9\r\n more\r\nRoute: <b>\r\nVia: y\r\nv:x\r\n"
-        );
+        assert_eq!(written(&block), b"X-Odd :\t\xE9\r\n more\r\nRoute: <b>\r\nVia: y\r\nv:x\r\n");
     }
 
     #[test]

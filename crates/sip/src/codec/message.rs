@@ -28,11 +28,7 @@ pub struct Message {
 /// What the start line says. Ranges index the line.
 #[derive(Clone, Debug)]
 pub(super) enum Start {
-    Request {
-        method: Range<usize>,
-        uri: Range<usize>,
-        version: Range<usize>,
-    },
+    Request { method: Range<usize>, uri: Range<usize>, version: Range<usize> },
     Response(Status),
 }
 
@@ -45,13 +41,7 @@ impl Message {
     /// A request with no fields. White space and control characters in `uri` are dropped.
     pub fn request(method: &str, uri: &str) -> Self {
         let (line, start) = request_line(method, uri);
-        Self {
-            line,
-            start,
-            headers: Headers::default(),
-            gap: b"\r\n",
-            body: Bytes::new(),
-        }
+        Self { line, start, headers: Headers::default(), gap: b"\r\n", body: Bytes::new() }
     }
 
     /// A response with no fields.
@@ -108,9 +98,7 @@ impl Message {
 
     /// The sequence number and the method in CSeq.
     pub fn cseq(&self) -> Option<(u32, &str)> {
-        let mut words = str::from_utf8(self.headers.get(CSEQ)?)
-            .ok()?
-            .split_ascii_whitespace();
+        let mut words = str::from_utf8(self.headers.get(CSEQ)?).ok()?.split_ascii_whitespace();
         let (sequence, method) = (number(words.next()?.as_bytes())?, words.next()?);
         (is_token(method.as_bytes()) && words.next().is_none()).then_some((sequence, method))
     }
@@ -167,10 +155,7 @@ impl Message {
     }
 
     fn tag(&self, name: Name) -> Option<&str> {
-        Address::parse(self.headers.get(name)?)?
-            .params
-            .get("tag")
-            .filter(|tag| !tag.is_empty())
+        Address::parse(self.headers.get(name)?)?.params.get("tag").filter(|tag| !tag.is_empty())
     }
 }
 

@@ -14,12 +14,7 @@ const MAX_PARTS: usize = 64;
 const MAX_DEPTH: usize = 4;
 
 /// The fields that describe a body, wherever it stands.
-const DESCRIBING: [Name; 4] = [
-    CONTENT_TYPE,
-    CONTENT_DISPOSITION,
-    CONTENT_ENCODING,
-    CONTENT_ID,
-];
+const DESCRIBING: [Name; 4] = [CONTENT_TYPE, CONTENT_DISPOSITION, CONTENT_ENCODING, CONTENT_ID];
 
 /// A whole body, or one part of a multipart one.
 #[derive(Clone, Debug)]
@@ -35,10 +30,7 @@ impl Part {
     pub fn new(media_type: &str, content: impl Into<Bytes>) -> Self {
         let mut headers = Headers::default();
         headers.append(CONTENT_TYPE, media_type);
-        Self {
-            headers,
-            content: content.into(),
-        }
+        Self { headers, content: content.into() }
     }
 
     /// Whether it is of `media_type`, whatever the letter case and the parameters.
@@ -56,21 +48,14 @@ impl Part {
     fn boundary(&self) -> Option<&str> {
         let (media_type, params) = split_params(self.headers.get(CONTENT_TYPE)?);
         let is_multipart = media_type.get(..10)?.eq_ignore_ascii_case(b"multipart/");
-        params
-            .get("boundary")
-            .filter(|boundary| is_multipart && !boundary.is_empty())
+        params.get("boundary").filter(|boundary| is_multipart && !boundary.is_empty())
     }
 
     fn collect_into(self, parts: &mut Vec<Part>, depth: usize) {
-        let inner = self
-            .boundary()
-            .filter(|_| depth < MAX_DEPTH)
-            .map(|b| split(&self.content, b));
+        let inner = self.boundary().filter(|_| depth < MAX_DEPTH).map(|b| split(&self.content, b));
         match inner {
             Some(inner) if !inner.is_empty() => {
-                inner
-                    .into_iter()
-                    .for_each(|part| part.collect_into(parts, depth + 1));
+                inner.into_iter().for_each(|part| part.collect_into(parts, depth + 1));
             }
             _ if parts.len() < MAX_PARTS => parts.push(self),
             _ => {}
@@ -83,10 +68,8 @@ impl Message {
     pub fn parts(&self) -> Vec<Part> {
         let mut parts = Vec::new();
         if !self.body().is_empty() {
-            let whole = Part {
-                headers: self.headers.select(&DESCRIBING),
-                content: self.body().clone(),
-            };
+            let whole =
+                Part { headers: self.headers.select(&DESCRIBING), content: self.body().clone() };
             whole.collect_into(&mut parts, 0);
         }
         parts
@@ -95,10 +78,7 @@ impl Message {
     /// Replaces the body: one part makes a plain body, and more a multipart one.
     pub fn set_parts(&mut self, parts: &[Part]) {
         let whole = match parts {
-            [] => Part {
-                headers: Headers::default(),
-                content: Bytes::new(),
-            },
+            [] => Part { headers: Headers::default(), content: Bytes::new() },
             [only] => only.clone(),
             several => join(several),
         };
@@ -128,40 +108,28 @@ fn split(body: &Bytes, boundary: &str) -> Vec<Part> {
             [content @ .., b'\r', b'\n'] | [content @ .., b'\n'] | content @ [] => content.len(),
             _ => continue,
         };
-        parts.extend(
-            open.filter(|start| *start < end)
-                .and_then(|s| part(body.slice(s..end))),
-        );
+        parts.extend(open.filter(|start| *start < end).and_then(|s| part(body.slice(s..end))));
         if closes || parts.len() == MAX_PARTS {
             return parts;
         }
         open = Some(at + delimiter.len() + line_length);
     }
-    parts.extend(
-        open.filter(|start| *start < body.len())
-            .and_then(|s| part(body.slice(s..))),
-    );
+    parts.extend(open.filter(|start| *start < body.len()).and_then(|s| part(body.slice(s..))));
     parts
 }
 
 fn part(wire: Bytes) -> Option<Part> {
-    let (mut headers, length) = Headers::scan(wire.clone())?;
+    let (mut headers, length) = Headers::scan(wire.clone(), Headers::MAX_FIELDS)?;
     headers.mend_lines();
     let rest = wire.get(length..)?;
     let gap = memchr::memchr(b'\n', rest).map_or(0, |end| end + 1);
-    Some(Part {
-        headers,
-        content: wire.slice(length + gap..),
-    })
+    Some(Part { headers, content: wire.slice(length + gap..) })
 }
 
 fn join(parts: &[Part]) -> Part {
     let mut boundary = String::from("part");
-    let occurs = |text: &str| {
-        parts
-            .iter()
-            .any(|p| memmem::find(&p.content, text.as_bytes()).is_some())
-    };
+    let occurs =
+        |text: &str| parts.iter().any(|p| memmem::find(&p.content, text.as_bytes()).is_some());
     for attempt in 0_u32.. {
         boundary = format!("part-{attempt:x}-boundary");
         if !occurs(&boundary) {
@@ -192,11 +160,7 @@ mod tests {
     }
 
     fn contents(message: &Message) -> Vec<Bytes> {
-        message
-            .parts()
-            .into_iter()
-            .map(|part| part.content)
-            .collect()
+        message.parts().into_iter().map(|part| part.content).collect()
     }
 
     #[test]
@@ -238,10 +202,7 @@ mod tests {
         let mut message = message("multipart/mixed;boundary=b", body);
         let parts = message.parts();
         message.set_parts(&parts[..1]);
-        assert_eq!(
-            message.headers.get(CONTENT_TYPE).unwrap(),
-            b"application/sdp"
-        );
+        assert_eq!(message.headers.get(CONTENT_TYPE).unwrap(), b"application/sdp");
         assert_eq!(message.headers.get(CONTENT_LENGTH).unwrap(), b"3");
     }
 }

@@ -37,6 +37,17 @@ impl Message {
         if wire.len() > Self::MAX_SIZE {
             return Err(ParseError::TooLong);
         }
+        Self::index(wire, Headers::MAX_FIELDS)
+    }
+
+    /// Indexes a message that one of our own services wrote.
+    ///
+    /// The limits for strangers do not apply, since what we add to a message must not cost it.
+    pub fn parse_own(wire: Bytes) -> Option<Self> {
+        Self::index(wire, usize::MAX).ok()
+    }
+
+    fn index(wire: Bytes, max_fields: usize) -> Result<Self, ParseError> {
         let first = wire.len() - wire.trim_ascii_start().len();
         let rest = wire.get(first..).unwrap_or_default();
         let after_line = first + memchr::memchr(b'\n', rest).ok_or(ParseError::StartLine)? + 1;
@@ -44,7 +55,8 @@ impl Message {
         let start = start_line(&line).ok_or(ParseError::StartLine)?;
 
         let rest = wire.slice(after_line..);
-        let (headers, length) = Headers::scan(rest.clone()).ok_or(ParseError::TooManyFields)?;
+        let (headers, length) =
+            Headers::scan(rest.clone(), max_fields).ok_or(ParseError::TooManyFields)?;
         let gap: &[u8] = match rest.get(length) {
             Some(b'\r') => b"\r\n",
             Some(_) => b"\n",
@@ -54,13 +66,7 @@ impl Message {
         if let Ok(Some(declared)) = content_length(&headers) {
             body.truncate(declared);
         }
-        Ok(Self {
-            line,
-            start,
-            headers,
-            gap,
-            body,
-        })
+        Ok(Self { line, start, headers, gap, body })
     }
 }
 
@@ -69,10 +75,7 @@ pub(super) fn content_length(headers: &Headers) -> Result<Option<usize>, ParseEr
     let mut declared = None;
     for value in headers.all(CONTENT_LENGTH) {
         let length = number(value).ok_or(ParseError::ContentLength)?;
-        if declared
-            .replace(length)
-            .is_some_and(|earlier| earlier != length)
-        {
+        if declared.replace(length).is_some_and(|earlier| earlier != length) {
             return Err(ParseError::ContentLength);
         }
     }
@@ -84,26 +87,14 @@ fn start_line(line: &[u8]) -> Option<Start> {
     let first = 0..line.iter().position(u8::is_ascii_whitespace)?;
     let word = line.get(first.clone())?;
     if word.eq_ignore_ascii_case(VERSION.as_bytes()) {
-        let code = line
-            .get(first.end..)?
-            .trim_ascii_start()
-            .split(u8::is_ascii_whitespace)
-            .next()?;
-        return Status::new(number(code)?)
-            .filter(|_| code.len() == 3)
-            .map(Start::Response);
+        let code =
+            line.get(first.end..)?.trim_ascii_start().split(u8::is_ascii_whitespace).next()?;
+        return Status::new(number(code)?).filter(|_| code.len() == 3).map(Start::Response);
     }
     let version = line.iter().rposition(u8::is_ascii_whitespace)? + 1..line.len();
-    let is_sip = line
-        .get(version.clone())?
-        .get(..4)?
-        .eq_ignore_ascii_case(b"SIP/");
+    let is_sip = line.get(version.clone())?.get(..4)?.eq_ignore_ascii_case(b"SIP/");
     let uri = trimmed(line, first.end..version.start)?;
-    (is_sip && is_token(word)).then_some(Start::Request {
-        method: first,
-        uri,
-        version,
-    })
+    (is_sip && is_token(word)).then_some(Start::Request { method: first, uri, version })
 }
 
 fn trimmed(line: &[u8], range: Range<usize>) -> Option<Range<usize>> {

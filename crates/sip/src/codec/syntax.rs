@@ -28,17 +28,13 @@ impl<'a> Params<'a> {
 
     /// Whether `name` is present, with or without a value.
     pub fn has(&self, name: &str) -> bool {
-        self.items()
-            .any(|item| value_if_named(item, name).is_some())
+        self.items().any(|item| value_if_named(item, name).is_some())
     }
 
     /// Writes every parameter but those in `names`, each after a `;`.
     pub fn write_except(&self, names: &[&str], out: &mut Vec<u8>) {
         for item in self.items() {
-            if !names
-                .iter()
-                .any(|name| value_if_named(item, name).is_some())
-            {
+            if !names.iter().any(|name| value_if_named(item, name).is_some()) {
                 out.push(b';');
                 out.extend_from_slice(item);
             }
@@ -152,10 +148,7 @@ pub(crate) fn split_once(text: &[u8], separator: u8) -> Option<(&[u8], &[u8])> {
 pub(crate) fn is_token(text: &[u8]) -> bool {
     let allowed = |byte: &u8| {
         byte.is_ascii_alphanumeric()
-            || matches!(
-                byte,
-                b'-' | b'.' | b'!' | b'%' | b'*' | b'_' | b'+' | b'`' | b'\'' | b'~'
-            )
+            || matches!(byte, b'-' | b'.' | b'!' | b'%' | b'*' | b'_' | b'+' | b'`' | b'\'' | b'~')
     };
     !text.is_empty() && text.iter().all(allowed)
 }
@@ -166,8 +159,7 @@ pub(crate) fn number<T: TryFrom<u64>>(digits: &[u8]) -> Option<T> {
         return None;
     }
     let value = digits.iter().try_fold(0_u64, |sum, digit| {
-        sum.checked_mul(10)?
-            .checked_add(char::from(*digit).to_digit(10)?.into())
+        sum.checked_mul(10)?.checked_add(char::from(*digit).to_digit(10)?.into())
     })?;
     value.try_into().ok()
 }

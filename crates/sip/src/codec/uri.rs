@@ -31,30 +31,17 @@ impl<'a> SipUri<'a> {
             return None;
         }
         // The user part may hold `;` and `?`, so it is cut off first.
-        let (user, rest) = rest
-            .split_once('@')
-            .map_or((None, rest), |(a, b)| (Some(a), b));
-        let (rest, headers) = rest
-            .split_once('?')
-            .map_or((rest, None), |(a, b)| (a, Some(b)));
+        let (user, rest) = rest.split_once('@').map_or((None, rest), |(a, b)| (Some(a), b));
+        let (rest, headers) = rest.split_once('?').map_or((rest, None), |(a, b)| (a, Some(b)));
         let (authority, params) = rest.split_once(';').unwrap_or((rest, ""));
         let (host, port) = Host::parse_with_port(authority)?;
-        Some(Self {
-            secure,
-            user,
-            host,
-            port,
-            params: Params(params.as_bytes()),
-            headers,
-        })
+        Some(Self { secure, user, host, port, params: Params(params.as_bytes()), headers })
     }
 
     /// `text` without the `?` and what follows it, if it is a SIP URI that has one.
     pub fn without_headers(text: &str) -> &str {
         let headers = SipUri::parse(text).and_then(|uri| uri.headers);
-        headers
-            .and_then(|tail| text.strip_suffix(tail)?.strip_suffix('?'))
-            .unwrap_or(text)
+        headers.and_then(|tail| text.strip_suffix(tail)?.strip_suffix('?')).unwrap_or(text)
     }
 }
 
@@ -62,16 +49,13 @@ impl<'a> SipUri<'a> {
 pub(crate) fn scheme(text: &str) -> Option<&str> {
     let (scheme, rest) = text.split_once(':')?;
     let well_formed = scheme.starts_with(|first: char| first.is_ascii_alphabetic())
-        && scheme
-            .bytes()
-            .all(|byte| byte.is_ascii_alphanumeric() || b"+-.".contains(&byte));
+        && scheme.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"+-.".contains(&byte));
     (well_formed && !rest.is_empty() && is_uri_text(rest)).then_some(scheme)
 }
 
 /// Wider than the grammar: only what would break the surrounding line is refused.
 fn is_uri_text(text: &str) -> bool {
-    text.bytes()
-        .all(|byte| byte > b' ' && !matches!(byte, b'<' | b'>' | b'"' | 0x7F))
+    text.bytes().all(|byte| byte > b' ' && !matches!(byte, b'<' | b'>' | b'"' | 0x7F))
 }
 
 /// An IP address or a domain name.
@@ -114,9 +98,7 @@ impl<'a> Host<'a> {
 
 /// RFC 5118 4.10: RFC 3261's grammar allows a third colon before an embedded IPv4 address.
 fn ipv6(text: &str) -> Option<Ipv6Addr> {
-    text.parse()
-        .or_else(|_| text.replacen(":::", "::", 1).parse())
-        .ok()
+    text.parse().or_else(|_| text.replacen(":::", "::", 1).parse()).ok()
 }
 
 impl PartialEq for Host<'_> {
@@ -147,26 +129,13 @@ mod tests {
     fn the_user_part_may_hold_separators() {
         let uri = SipUri::parse("SIP:112;phone-context=a?b@[::1]:5070;user=phone?x=y").unwrap();
         assert_eq!(uri.user, Some("112;phone-context=a?b"));
-        assert_eq!(
-            (uri.host.to_string().as_str(), uri.port),
-            ("[::1]", Some(5070))
-        );
-        assert_eq!(
-            (uri.params.get("user"), uri.headers),
-            (Some("phone"), Some("x=y"))
-        );
+        assert_eq!((uri.host.to_string().as_str(), uri.port), ("[::1]", Some(5070)));
+        assert_eq!((uri.params.get("user"), uri.headers), (Some("phone"), Some("x=y")));
     }
 
     #[test]
     fn malformed_uris_are_refused() {
-        for text in [
-            "tel:112",
-            "sip:",
-            "sip:a b",
-            "sip:2001:db8::1",
-            "sip:h:99999",
-            "sip:h>,<x",
-        ] {
+        for text in ["tel:112", "sip:", "sip:a b", "sip:2001:db8::1", "sip:h:99999", "sip:h>,<x"] {
             assert!(SipUri::parse(text).is_none(), "{text}");
         }
     }

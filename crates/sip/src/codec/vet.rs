@@ -23,14 +23,7 @@ pub struct Refusal {
 }
 
 fn require(holds: bool, reason: &'static str) -> Result<(), Refusal> {
-    if holds {
-        Ok(())
-    } else {
-        Err(Refusal {
-            status: Status::BAD_REQUEST,
-            reason,
-        })
-    }
+    if holds { Ok(()) } else { Err(Refusal { status: Status::BAD_REQUEST, reason }) }
 }
 
 impl Message {
@@ -43,10 +36,7 @@ impl Message {
         self.vet_start_line()?;
         self.vet_length()?;
         self.vet_via()?;
-        require(
-            self.has_one(CALL_ID) && !self.call_id().is_empty(),
-            "Call-ID must appear once",
-        )?;
+        require(self.has_one(CALL_ID) && !self.call_id().is_empty(), "Call-ID must appear once")?;
         self.vet_cseq()?;
         self.vet_party(FROM, "From must be one address")?;
         self.vet_party(TO, "To must be one address")?;
@@ -64,20 +54,13 @@ impl Message {
         };
         if !self.on_line(version).eq_ignore_ascii_case(VERSION) {
             let status = Status::VERSION_NOT_SUPPORTED;
-            return Err(Refusal {
-                status,
-                reason: "only SIP/2.0 is spoken here",
-            });
+            return Err(Refusal { status, reason: "only SIP/2.0 is spoken here" });
         }
         let written = self.uri();
-        let unbracketed = written
-            .strip_prefix('<')
-            .and_then(|uri| uri.strip_suffix('>'));
+        let unbracketed = written.strip_prefix('<').and_then(|uri| uri.strip_suffix('>'));
         let uri = SipUri::without_headers(unbracketed.unwrap_or(written));
         let well_formed = scheme(uri).is_some_and(|scheme| {
-            let is_sip = ["sip", "sips"]
-                .iter()
-                .any(|sip| scheme.eq_ignore_ascii_case(sip));
+            let is_sip = ["sip", "sips"].iter().any(|sip| scheme.eq_ignore_ascii_case(sip));
             !is_sip || SipUri::parse(uri).is_some()
         });
         require(well_formed, "the Request-URI is malformed")?;
@@ -89,9 +72,7 @@ impl Message {
     }
 
     fn line_is(&self, pieces: &[&str]) -> bool {
-        let rest = pieces
-            .iter()
-            .try_fold(&*self.line, |rest, p| rest.strip_prefix(p.as_bytes()));
+        let rest = pieces.iter().try_fold(&*self.line, |rest, p| rest.strip_prefix(p.as_bytes()));
         rest.is_some_and(<[u8]>::is_empty)
     }
 
@@ -99,10 +80,7 @@ impl Message {
         let Ok(declared) = content_length(&self.headers) else {
             return require(false, "Content-Length is not one whole number");
         };
-        require(
-            declared <= Some(self.body.len()),
-            "the body is shorter than Content-Length",
-        )?;
+        require(declared <= Some(self.body.len()), "the body is shorter than Content-Length")?;
         // The next hop may be a stream, which needs exactly one.
         if !self.has_one(CONTENT_LENGTH) {
             self.set_body(self.body.clone());
@@ -113,34 +91,18 @@ impl Message {
     fn vet_via(&self) -> Result<(), Refusal> {
         let top = self.headers.get(VIA).unwrap_or_default();
         let no_gaps = split(top, b',').all(|value| !value.is_empty());
-        require(
-            no_gaps && self.via().is_some(),
-            "the top Via is missing or malformed",
-        )
+        require(no_gaps && self.via().is_some(), "the top Via is missing or malformed")
     }
 
     fn vet_cseq(&self) -> Result<(), Refusal> {
-        let method = self
-            .cseq()
-            .filter(|_| self.has_one(CSEQ))
-            .map(|(_, method)| method);
-        require(
-            method.is_some(),
-            "CSeq must appear once, with a 32-bit number and a method",
-        )?;
+        let method = self.cseq().filter(|_| self.has_one(CSEQ)).map(|(_, method)| method);
+        require(method.is_some(), "CSeq must appear once, with a 32-bit number and a method")?;
         if method == Some(self.method_name()) {
             return Ok(());
         }
         let known = self.method() != Method::Other;
-        let status = if known {
-            Status::BAD_REQUEST
-        } else {
-            Status::NOT_IMPLEMENTED
-        };
-        Err(Refusal {
-            status,
-            reason: "CSeq names another method than the request line",
-        })
+        let status = if known { Status::BAD_REQUEST } else { Status::NOT_IMPLEMENTED };
+        Err(Refusal { status, reason: "CSeq names another method than the request line" })
     }
 
     fn vet_party(&mut self, name: Name, reason: &'static str) -> Result<(), Refusal> {
@@ -157,13 +119,12 @@ impl Message {
         if !self.headers.all(CONTACT).any(|value| value.contains(&b'?')) {
             return;
         }
-        self.headers
-            .edit_list(CONTACT, |value| match Address::parse(value) {
-                Some(contact) if value.starts_with(contact.uri.as_bytes()) => {
-                    Edit::Replace(contact.with_uri(contact.uri))
-                }
-                _ => Edit::Keep,
-            });
+        self.headers.edit_list(CONTACT, |value| match Address::parse(value) {
+            Some(contact) if value.starts_with(contact.uri.as_bytes()) => {
+                Edit::Replace(contact.with_uri(contact.uri))
+            }
+            _ => Edit::Keep,
+        });
     }
 
     fn has_one(&self, name: Name) -> bool {

@@ -31,13 +31,7 @@ impl<'a> Via<'a> {
         let after_version = sender.splitn(3, '/').nth(2)?.trim_ascii_start();
         let (transport, sent_by) = after_version.split_once(|c: char| c.is_ascii_whitespace())?;
         let (host, port) = Host::parse_with_port(sent_by.trim_ascii_start())?;
-        is_token(transport.as_bytes()).then_some(Self {
-            transport,
-            host,
-            port,
-            params,
-            sender,
-        })
+        is_token(transport.as_bytes()).then_some(Self { transport, host, port, params, sender })
     }
 
     /// The branch; empty when there is none.
@@ -47,11 +41,7 @@ impl<'a> Via<'a> {
 
     /// The address in `received`, which may come with or without brackets (RFC 5118 4.5).
     pub fn received(&self) -> Option<IpAddr> {
-        self.params
-            .get("received")?
-            .trim_matches(['[', ']'])
-            .parse()
-            .ok()
+        self.params.get("received")?.trim_matches(['[', ']']).parse().ok()
     }
 
     /// This value with the request's true source noted (RFC 3261 18.2.1, RFC 3581 4).

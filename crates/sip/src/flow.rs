@@ -1,0 +1,115 @@
+//! Where a message comes from or goes to.
+
+use std::fmt;
+use std::net::SocketAddr;
+
+/// The port of a SIP URI that names none (RFC 3261 19.1.2).
+pub const DEFAULT_PORT: u16 = 5060;
+
+/// A transport for plain SIP.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Transport {
+    /// UDP.
+    Udp,
+    /// TCP.
+    Tcp,
+}
+
+impl Transport {
+    /// The name in a Via.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Udp => "UDP",
+            Self::Tcp => "TCP",
+        }
+    }
+}
+
+/// A path to one peer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Flow {
+    /// Plain SIP.
+    Sip {
+        /// The transport.
+        transport: Transport,
+        /// Our end, as an index into [`Config::interfaces`](crate::Config::interfaces).
+        interface: u8,
+        /// The peer's end.
+        remote: SocketAddr,
+    },
+    /// An ordered, reliable link to a replica of another service.
+    Link {
+        /// Never used again once the link is down.
+        id: u64,
+        /// The peer's end.
+        remote: SocketAddr,
+    },
+}
+
+impl Flow {
+    /// The peer's address.
+    pub fn remote(self) -> SocketAddr {
+        match self {
+            Self::Sip { remote, .. } | Self::Link { remote, .. } => remote,
+        }
+    }
+
+    /// Whether the peer is one of our own services.
+    pub fn is_link(self) -> bool {
+        matches!(self, Self::Link { .. })
+    }
+
+    pub(crate) fn is_reliable(self) -> bool {
+        !matches!(self, Self::Sip { transport: Transport::Udp, .. })
+    }
+
+    /// The same peer over another transport. A link stays as it is.
+    pub(crate) fn over(self, transport: Transport) -> Flow {
+        match self {
+            Self::Sip { interface, remote, .. } => Self::Sip { transport, interface, remote },
+            Self::Link { .. } => self,
+        }
+    }
+
+    /// The same host on another port. A link stays as it is.
+    pub(crate) fn on_port(mut self, port: u16) -> Flow {
+        if let Self::Sip { remote, .. } = &mut self {
+            remote.set_port(port);
+        }
+        self
+    }
+
+    /// The transport's name in a Via.
+    pub(crate) fn transport_name(self) -> &'static str {
+        match self {
+            Self::Sip { transport, .. } => transport.name(),
+            Self::Link { .. } => "GRPC",
+        }
+    }
+}
+
+impl fmt::Display for Flow {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} {}", self.transport_name(), self.remote())
+    }
+}
+
+/// One address that we take plain SIP on.
+#[derive(Clone, Debug)]
+pub struct Interface {
+    /// The address that is bound.
+    pub bound: SocketAddr,
+    /// The `host:port` that peers reach the service at, whichever replica answers.
+    pub advertised: String,
+}
+
+/// A name for RFC 3263 to turn into addresses.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Lookup {
+    /// The domain name.
+    pub host: String,
+    /// The port, if the URI has one.
+    pub port: Option<u16>,
+    /// The transport, if the URI has one.
+    pub transport: Option<Transport>,
+}

@@ -1,0 +1,189 @@
+//! One copy of a request, sent to one address.
+
+use bytes::Bytes;
+
+use super::in_dialog::{Way, apply_strict_routing, target};
+use super::network::Located;
+use super::node::Node;
+use super::record_route::routes_beyond;
+use super::role::{Holder, Role};
+use super::table::ContextId;
+use crate::codec::compose::INITIAL_MAX_FORWARDS;
+use crate::codec::via::BRANCH_COOKIE;
+use crate::header::{CALL_ID, CONTACT, CSEQ, FROM, MAX_FORWARDS, ROUTE, TO};
+use crate::time::earliest;
+use crate::transaction::{ClientTransaction, Expiry};
+use crate::{Flow, Message, Method, Moment, Status};
+
+/// The caller may have sent PRACK or UPDATE in the early dialog, so our BYE leaves room for them.
+const BYE_SEQUENCE_GAP: u32 = 1000;
+/// A next hop that forks can answer more than once.
+const MAX_HANG_UPS: usize = 8;
+
+/// The Via branch of a context's `index`th branch.
+pub(super) fn branch_param(context: ContextId, index: usize) -> String {
+    format!("{BRANCH_COOKIE}{context:016x}.{index}")
+}
+
+/// The reverse of [`branch_param`].
+pub(super) fn parse_branch_param(param: &str) -> Option<(ContextId, usize)> {
+    let (context, index) = param.strip_prefix(BRANCH_COOKIE)?.split_once('.')?;
+    Some((ContextId::from_str_radix(context, 16).ok()?, index.parse().ok()?))
+}
+
+enum Cancel {
+    Unwanted,
+    /// RFC 3261 9.1: it waits for a provisional response.
+    Wanted,
+    Sent(Box<ClientTransaction>),
+}
+
+pub(super) struct Branch {
+    pub(super) holder: Holder,
+    /// The URI that was located, on a request that starts a dialog over plain SIP.
+    pub(super) called: Box<str>,
+    is_invite: bool,
+    transaction: ClientTransaction,
+    cancel: Cancel,
+    /// The To tags of the answers that were sent a BYE.
+    hung_up: Vec<Box<str>>,
+}
+
+impl Branch {
+    pub(super) fn new(
+        holder: Holder,
+        called: &str,
+        wire: Bytes,
+        method: Method,
+        now: Moment,
+    ) -> Self {
+        let is_invite = method == Method::Invite;
+        let transaction = ClientTransaction::new(wire, is_invite, holder.flow.is_reliable(), now);
+        let (cancel, hung_up) = (Cancel::Unwanted, Vec::new());
+        Self { holder, called: called.into(), is_invite, transaction, cancel, hung_up }
+    }
+
+    pub(super) fn flow(&self) -> Flow {
+        self.holder.flow
+    }
+
+    /// Says whether the response is news for the context.
+    pub(super) fn on_response<R: Role>(
+        &mut self,
+        response: &Message,
+        status: Status,
+        node: &mut Node<R>,
+        now: Moment,
+    ) -> bool {
+        if response.method() == Method::Cancel {
+            if let Cancel::Sent(cancel) = &mut self.cancel {
+                cancel.on_response(response, status, now);
+            }
+            return false;
+        }
+        let is_first = !self.transaction.has_response();
+        let (is_news, ack) = self.transaction.on_response(response, status, now);
+        if let Some(ack) = ack {
+            node.send(self.flow(), ack, None);
+        }
+        match self.cancel {
+            Cancel::Unwanted => {}
+            Cancel::Wanted => self.abandon(node, now),
+            Cancel::Sent(_) if is_first => self.transaction.give_up(now),
+            Cancel::Sent(_) => {}
+        }
+        is_news
+    }
+
+    /// Stops the request from ringing, now or as soon as that is allowed.
+    pub(super) fn abandon<R: Role>(&mut self, node: &mut Node<R>, now: Moment) {
+        self.transaction.give_up(now);
+        if !self.is_invite || matches!(self.cancel, Cancel::Sent(_)) {
+            return;
+        }
+        self.cancel = Cancel::Wanted;
+        // On a link a CANCEL cannot overtake its INVITE. Sent at once, it stops a replica that
+        // was only slow from ringing a PSAP.
+        if (self.transaction.has_response() || self.flow().is_link())
+            && let Some(invite) = self.transaction.request()
+        {
+            let wire = invite.cancel().to_bytes();
+            node.send(self.flow(), wire.clone(), None);
+            let cancel = ClientTransaction::new(wire, false, self.flow().is_reliable(), now);
+            self.cancel = Cancel::Sent(Box::new(cancel));
+        }
+    }
+
+    /// Acknowledges and ends a dialog that the caller will never hear of.
+    pub(super) fn hang_up<R: Role>(
+        &mut self,
+        answer: &Message,
+        invite: &Message,
+        node: &mut Node<R>,
+    ) {
+        let sequence = invite.cseq().map_or(0, |(sequence, _)| sequence);
+        self.originate("ACK", sequence, answer, invite, node);
+        let tag = answer.to_tag().unwrap_or_default();
+        if self.hung_up.len() < MAX_HANG_UPS && !self.hung_up.iter().any(|ended| **ended == *tag) {
+            self.hung_up.push(tag.into());
+            self.originate("BYE", sequence.saturating_add(BYE_SEQUENCE_GAP), answer, invite, node);
+        }
+    }
+
+    /// Says whether the request has timed out.
+    pub(super) fn on_timer<R: Role>(&mut self, node: &mut Node<R>, now: Moment) -> bool {
+        if let Cancel::Sent(cancel) = &mut self.cancel
+            && let Some(Expiry::Retransmit(wire)) = cancel.on_timer(now)
+        {
+            node.send(self.flow(), wire, None);
+        }
+        match self.transaction.on_timer(now) {
+            Some(Expiry::Retransmit(wire)) => node.send(self.flow(), wire, None),
+            Some(Expiry::TimedOut) => return true,
+            None => {}
+        }
+        false
+    }
+
+    pub(super) fn deadline(&self) -> Option<Moment> {
+        match &self.cancel {
+            Cancel::Sent(cancel) => earliest([self.transaction.deadline(), cancel.deadline()]),
+            _ => self.transaction.deadline(),
+        }
+    }
+
+    pub(super) fn has_response(&self) -> bool {
+        self.transaction.has_response()
+    }
+
+    /// A CANCEL has no use once its INVITE is over, so only the INVITE counts.
+    pub(super) fn is_terminated(&self) -> bool {
+        self.transaction.is_terminated()
+    }
+
+    /// Sends a request in the dialog that `answer` made, as its caller would (RFC 3261 12.2.1.1).
+    fn originate<R: Role>(
+        &self,
+        method: &str,
+        sequence: u32,
+        answer: &Message,
+        invite: &Message,
+        node: &mut Node<R>,
+    ) {
+        let contact = answer.address(CONTACT).map_or(&*self.called, |contact| contact.uri);
+        let mut request = Message::request(method, contact);
+        request.headers = answer.headers.select(&[FROM, TO, CALL_ID]);
+        for route in routes_beyond(&node.network, answer, invite) {
+            request.headers.append(ROUTE, route);
+        }
+        request.headers.append(CSEQ, format!("{sequence} {method}"));
+        request.headers.append(MAX_FORWARDS, INITIAL_MAX_FORWARDS.to_string());
+        request.set_body(Bytes::new());
+        let located = match self.flow() {
+            link @ Flow::Link { .. } => Located::At(vec![link]),
+            Flow::Sip { .. } => node.network.locate(target(&request)),
+        };
+        apply_strict_routing(&mut request);
+        node.originated.push_back((request, Way::to(located)));
+    }
+}

@@ -1,0 +1,306 @@
+//! The response context of one request (RFC 3261 16.7): its branches and what they answer.
+
+use std::time::Duration;
+
+use super::Output;
+use super::branch::Branch;
+use super::node::Node;
+use super::role::{Cause, Holder, Outcome, Role};
+use super::search::{Phase, Search};
+use super::table::ContextId;
+use super::upstream::Upstream;
+use crate::header::{RECORD_ROUTE, VIA};
+use crate::time::{earliest, is_due};
+use crate::{Flow, Message, Method, Moment, Status};
+
+/// How long a cancelled branch has to send its final response before the caller gets ours.
+const CANCEL_PATIENCE: Duration = Duration::from_secs(2);
+/// RFC 4320 4.1: a request other than INVITE gets 100 once its sender's timer E has reached T2.
+const LATE_TRYING: Duration = Duration::from_millis(3500);
+
+pub(super) enum Purpose {
+    /// Outside a dialog. The role decides where it goes.
+    Initial,
+    /// See [`Way::may_move_from`](super::in_dialog::Way::may_move_from).
+    InDialog { may_move_from: Option<String> },
+}
+
+pub(super) struct Context<R: Role> {
+    pub(super) id: ContextId,
+    pub(super) purpose: Purpose,
+    /// The request as it arrived. Only its outline is kept after the final response.
+    pub(super) request: Message,
+    /// `None` for an ACK and for a request of our own.
+    pub(super) upstream: Option<Upstream>,
+    /// `None` after the final response.
+    pub(super) search: Option<Box<Search<R>>>,
+    pub(super) branches: Vec<Branch>,
+    /// The branch whose 2xx the caller got.
+    winner: Option<usize>,
+    trying_at: Option<Moment>,
+}
+
+impl<R: Role> Context<R> {
+    pub(super) fn new(
+        id: ContextId,
+        request: Message,
+        upstream: Option<Upstream>,
+        call: Option<R::Call>,
+    ) -> Self {
+        let purpose = match call {
+            Some(_) => Purpose::Initial,
+            None => Purpose::InDialog { may_move_from: None },
+        };
+        let search = Some(Box::new(Search::new(call)));
+        Self {
+            id,
+            purpose,
+            request,
+            upstream,
+            search,
+            branches: Vec::new(),
+            winner: None,
+            trying_at: None,
+        }
+    }
+
+    /// Sends 100 at once where the sender counts on it or may have it, and later where not.
+    pub(super) fn acknowledge_receipt(&mut self, node: &mut Node<R>, now: Moment) {
+        let is_timed = matches!(self.purpose, Purpose::Initial)
+            && self.upstream.as_ref().is_some_and(|upstream| upstream.flow.is_reliable());
+        match self.request.method() == Method::Invite || is_timed {
+            true => self.respond(&self.request.reply(Status::TRYING), node, now),
+            false => self.trying_at = Some(now + LATE_TRYING),
+        }
+    }
+
+    pub(super) fn on_response(
+        &mut self,
+        index: usize,
+        mut response: Message,
+        from: Flow,
+        node: &mut Node<R>,
+        now: Moment,
+    ) {
+        let (Some(branch), Some(status)) = (self.branches.get_mut(index), response.status()) else {
+            return;
+        };
+        let method = response.method();
+        let is_ours =
+            method == Method::Cancel || response.method_name() == self.request.method_name();
+        if !is_ours || from.is_link() != branch.flow().is_link() {
+            return;
+        }
+        if !branch.on_response(&response, status, node, now) {
+            return;
+        }
+        let holder = branch.holder;
+        let is_live = self.live_index() == Some(index);
+        if status.is_success() {
+            self.on_success(index, response, node, now);
+        } else if is_live && status.is_provisional() {
+            if let Some(Search { phase: Phase::Trying(watch), .. }) = self.search.as_deref_mut() {
+                watch.on_provisional(status, now);
+            }
+            // RFC 4320 4.1: only an INVITE gets provisional responses other than 100.
+            if status != Status::TRYING && method == Method::Invite {
+                self.readdress(&mut response, index, node);
+                self.respond(&response, node, now);
+            }
+        } else if is_live && self.is_cancelled() {
+            self.relay(response, holder, node, now);
+        } else if is_live {
+            self.fail(Cause::Response(&response), node, now);
+        }
+    }
+
+    /// The first answer wins, even from a branch that was abandoned: it is a call delivered.
+    fn on_success(&mut self, index: usize, mut response: Message, node: &mut Node<R>, now: Moment) {
+        let is_invite = self.request.method() == Method::Invite;
+        let is_first = self.search.is_some();
+        let Some(branch) = self.branches.get_mut(index) else { return };
+        let holder = branch.holder;
+        if !is_first && self.winner != Some(index) && matches!(self.purpose, Purpose::Initial) {
+            if is_invite {
+                branch.hang_up(&response, &self.request, node);
+            }
+            return;
+        }
+        self.readdress(&mut response, index, node);
+        if is_first {
+            self.winner = Some(index);
+            self.settle(Some(response), Some(holder), node, now);
+        } else {
+            self.respond(&response, node, now);
+        }
+    }
+
+    /// The caller has cancelled (RFC 3261 16.10).
+    pub(super) fn cancel(&mut self, node: &mut Node<R>, now: Moment) {
+        if self.search.is_none() || self.is_cancelled() {
+            return;
+        }
+        let live = self.live_index().and_then(|index| self.branches.get_mut(index));
+        match (live, self.search.as_deref_mut()) {
+            (Some(branch), Some(search)) if branch.has_response() || branch.flow().is_link() => {
+                branch.abandon(node, now);
+                search.phase = Phase::Cancelling { until: now + CANCEL_PATIENCE };
+            }
+            _ => self.end_cancelled(node, now),
+        }
+    }
+
+    pub(super) fn on_flow_failed(&mut self, flow: Flow, node: &mut Node<R>, now: Moment) {
+        let live = self.live_index().and_then(|index| self.branches.get(index));
+        if self.link_to_caller() == Some(flow) {
+            // The hop before us is trying another replica, so this copy must stop ringing.
+            self.end_cancelled(node, now);
+        } else if let Some(branch) = live.filter(|branch| branch.flow() == flow) {
+            // An ICMP error says nothing against a peer that is answering.
+            if flow.is_reliable() || !branch.has_response() {
+                self.on_transport_error(node, now);
+            }
+        }
+    }
+
+    pub(super) fn on_timer(&mut self, node: &mut Node<R>, now: Moment) {
+        if let Some(upstream) = &mut self.upstream {
+            upstream.on_timer(node, now);
+        }
+        if is_due(self.trying_at, now) {
+            self.trying_at = None;
+            self.respond(&self.request.reply(Status::TRYING), node, now);
+        }
+        // The search goes first, so that a branch is not retransmitted as it is abandoned.
+        self.on_search_timer(node, now);
+        let live = self.live_index();
+        let mut timed_out = false;
+        for (index, branch) in self.branches.iter_mut().enumerate() {
+            timed_out |= branch.on_timer(node, now) && live == Some(index);
+        }
+        if timed_out {
+            self.fail(Cause::Silence, node, now);
+        }
+    }
+
+    /// Ends the request with a failure that a branch sent.
+    pub(super) fn relay(
+        &mut self,
+        mut response: Message,
+        holder: Holder,
+        node: &mut Node<R>,
+        now: Moment,
+    ) {
+        // RFC 3261 16.7 step 6: a 503 passed on would say that this service is out of order.
+        if response.status() == Some(Status::SERVICE_UNAVAILABLE) {
+            response = self.request.reply(Status::SERVER_ERROR);
+        }
+        self.readdress(&mut response, self.branches.len().saturating_sub(1), node);
+        self.settle(Some(response), Some(holder), node, now);
+    }
+
+    pub(super) fn end_cancelled(&mut self, node: &mut Node<R>, now: Moment) {
+        let live = self.live_index().and_then(|index| self.branches.get(index));
+        let holder = live.map(|branch| branch.holder);
+        self.settle(Some(self.request.reply(Status::REQUEST_TERMINATED)), holder, node, now);
+    }
+
+    /// Sends the final response, if there is one to send, and cancels whatever is left.
+    pub(super) fn settle(
+        &mut self,
+        response: Option<Message>,
+        holder: Option<Holder>,
+        node: &mut Node<R>,
+        now: Moment,
+    ) {
+        let call = self.search.take().and_then(|search| search.call);
+        self.trying_at = None;
+        if let Some(mut response) = response {
+            let outcome = Outcome { response: &mut response, holder };
+            let report = call.and_then(|call| node.role.conclude(call, outcome, now));
+            self.respond(&response, node, now);
+            node.outputs.extend(report.map(Output::Report));
+        } else if let Some(upstream) = &mut self.upstream {
+            upstream.transaction.drop_request(now);
+        }
+        self.branches.iter_mut().for_each(|branch| branch.abandon(node, now));
+        if !self.is_terminated() {
+            self.request = self.request.outline();
+        }
+    }
+
+    /// The branch that the search is waiting for.
+    pub(super) fn live_index(&self) -> Option<usize> {
+        match self.search.as_deref()?.phase {
+            Phase::Trying(_) | Phase::Cancelling { .. } => self.branches.len().checked_sub(1),
+            Phase::Asking { .. } | Phase::Locating(_) | Phase::Deciding => None,
+        }
+    }
+
+    /// The flows whose failure this context must hear of.
+    pub(super) fn watched_flows(&self) -> [Option<Flow>; 2] {
+        let live = self.live_index().and_then(|index| self.branches.get(index));
+        [live.map(Branch::flow), self.link_to_caller()]
+    }
+
+    pub(super) fn deadline(&self) -> Option<Moment> {
+        let own = [
+            self.trying_at,
+            self.upstream.as_ref().and_then(|upstream| upstream.transaction.deadline()),
+            self.search.as_ref().and_then(|search| search.phase.deadline()),
+        ];
+        earliest(own.into_iter().chain(self.branches.iter().map(Branch::deadline)))
+    }
+
+    pub(super) fn is_terminated(&self) -> bool {
+        self.search.is_none()
+            && self.upstream.as_ref().is_none_or(|upstream| upstream.transaction.is_terminated())
+            && self.branches.iter().all(Branch::is_terminated)
+    }
+
+    pub(super) fn is_cancelled(&self) -> bool {
+        self.search.as_ref().is_some_and(|search| matches!(search.phase, Phase::Cancelling { .. }))
+    }
+
+    /// The link that an unanswered call came by.
+    fn link_to_caller(&self) -> Option<Flow> {
+        let is_call =
+            matches!(self.purpose, Purpose::Initial) && self.request.method() == Method::Invite;
+        let flow = self.upstream.as_ref()?.flow;
+        (is_call && self.search.is_some() && flow.is_link()).then_some(flow)
+    }
+
+    /// Makes a response from the `index`th branch fit to go upstream.
+    fn readdress(&self, response: &mut Message, index: usize, node: &mut Node<R>) {
+        let (Some(upstream), Some(branch)) = (&self.upstream, self.branches.get(index)) else {
+            return;
+        };
+        // The request's own Vias, in place of those that the next hop was shown.
+        response.headers.copy_from(&self.request.headers, VIA);
+        let confirms = response.status().is_some_and(|status| status.code() < 300);
+        let may_start_dialog =
+            self.request.method() == Method::Invite || response.headers.get(RECORD_ROUTE).is_some();
+        match &self.purpose {
+            Purpose::Initial if confirms && may_start_dialog => {
+                node.rewrite_record_route(
+                    response,
+                    &self.request,
+                    upstream,
+                    branch.flow(),
+                    &branch.called,
+                );
+            }
+            Purpose::InDialog { may_move_from: Some(known) } if confirms => {
+                node.endorse_contact(response, known);
+            }
+            _ => {}
+        }
+        node.role.dispatch(response, upstream.flow);
+    }
+
+    fn respond(&mut self, response: &Message, node: &mut Node<R>, now: Moment) {
+        if let Some(upstream) = &mut self.upstream {
+            upstream.respond(response, node, now);
+        }
+    }
+}

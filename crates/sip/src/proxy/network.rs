@@ -1,0 +1,122 @@
+//! What the proxy knows of its own addresses and of the connections that are open.
+
+use std::collections::{HashMap, HashSet};
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use crate::{DEFAULT_PORT, Flow, Host, Interface, Lookup, Moment, SipUri, Transport};
+
+/// RFC 3261 18.1.1: a larger request needs a transport with congestion control.
+const LARGEST_ON_UDP: usize = 1300;
+/// How long a peer that refused TCP gets its large requests on UDP straight away.
+const REFUSAL_MEMORY: Duration = Duration::from_secs(60);
+const MAX_REFUSALS: usize = 16_384;
+
+/// The host that names a service on its links. Links need no DNS, so it is one that has none.
+pub(super) fn link_host(service: &str) -> String {
+    format!("{service}.invalid")
+}
+
+/// Where a URI points.
+pub(super) enum Located {
+    At(Vec<Flow>),
+    Named(Lookup),
+}
+
+pub(super) struct Network {
+    link_host: String,
+    interfaces: Vec<Interface>,
+    /// TCP connections that a message has come from. The transport bounds their number.
+    open: HashSet<Flow>,
+    refused_tcp: HashMap<SocketAddr, Moment>,
+}
+
+impl Network {
+    pub(super) fn new(service: &str, interfaces: Vec<Interface>) -> Self {
+        let link_host = link_host(service);
+        Self { link_host, interfaces, open: HashSet::new(), refused_tcp: HashMap::new() }
+    }
+
+    /// The `host:port` that the peer on `flow` knows this service by.
+    pub(super) fn our_address(&self, flow: Flow) -> &str {
+        match flow {
+            Flow::Sip { interface, .. } => self.interfaces.get(usize::from(interface)),
+            Flow::Link { .. } => None,
+        }
+        .map_or(&self.link_host, |interface| &interface.advertised)
+    }
+
+    pub(super) fn is_ours(&self, uri: &SipUri<'_>) -> bool {
+        let named = (uri.host, uri.port.unwrap_or(DEFAULT_PORT));
+        uri.host == Host::Name(&self.link_host)
+            || self.interfaces.iter().any(|Interface { bound, advertised }| {
+                named == (Host::Ip(bound.ip()), bound.port())
+                    || Host::parse_with_port(advertised)
+                        .is_some_and(|(host, port)| named == (host, port.unwrap_or(DEFAULT_PORT)))
+            })
+    }
+
+    /// RFC 3263 4, as far as it goes without DNS. A transport that we lack leads nowhere.
+    pub(super) fn locate(&self, uri: &str) -> Located {
+        let Some((uri, transport)) = SipUri::parse(uri).and_then(|u| Some((u, transport(&u)?)))
+        else {
+            return Located::At(Vec::new());
+        };
+        match uri.host {
+            Host::Name(host) => {
+                Located::Named(Lookup { host: host.into(), port: uri.port, transport })
+            }
+            Host::Ip(ip) => {
+                let remote = SocketAddr::new(ip, uri.port.unwrap_or(DEFAULT_PORT));
+                let flow = self.flow_to(transport.unwrap_or(Transport::Udp), remote);
+                Located::At(flow.into_iter().collect())
+            }
+        }
+    }
+
+    /// Leaves by the first interface of the address's family.
+    pub(super) fn flow_to(&self, transport: Transport, remote: SocketAddr) -> Option<Flow> {
+        let index = self.interfaces.iter().position(|i| i.bound.is_ipv4() == remote.is_ipv4())?;
+        Some(Flow::Sip { transport, interface: index.try_into().ok()?, remote })
+    }
+
+    /// Whether a request of `size` bytes for `flow` should try TCP first.
+    pub(super) fn wants_tcp(&self, flow: Flow, size: usize, now: Moment) -> bool {
+        size > LARGEST_ON_UDP
+            && !flow.is_reliable()
+            && self.refused_tcp.get(&flow.remote()).is_none_or(|until| *until <= now)
+    }
+
+    pub(super) fn note_tcp_refusal(&mut self, remote: SocketAddr, now: Moment) {
+        if self.refused_tcp.len() >= MAX_REFUSALS {
+            self.refused_tcp.clear();
+        }
+        self.refused_tcp.insert(remote, now + REFUSAL_MEMORY);
+    }
+
+    pub(super) fn heard_on(&mut self, flow: Flow) {
+        if flow.is_reliable() && !flow.is_link() {
+            self.open.insert(flow);
+        }
+    }
+
+    pub(super) fn closed(&mut self, flow: Flow) {
+        self.open.remove(&flow);
+    }
+
+    pub(super) fn is_open(&self, flow: Flow) -> bool {
+        self.open.contains(&flow)
+    }
+}
+
+/// The transport that `uri` asks for, if any; `None` if it is one that we lack.
+pub(super) fn transport(uri: &SipUri<'_>) -> Option<Option<Transport>> {
+    match uri.params.get("transport") {
+        _ if uri.secure => None,
+        None => Some(None),
+        Some(name) => {
+            let known = [Transport::Udp, Transport::Tcp];
+            known.into_iter().find(|known| name.eq_ignore_ascii_case(known.name())).map(Some)
+        }
+    }
+}

@@ -1,0 +1,326 @@
+//! Tries a request's next hops in turn until one accepts it (RFC 3261 16.5 and 16.6).
+
+use std::collections::VecDeque;
+use std::net::SocketAddr;
+
+use super::branch::{Branch, branch_param};
+use super::context::{Context, Purpose};
+use super::in_dialog::Way;
+use super::network::Located;
+use super::node::Node;
+use super::role::{Attempt, Cause, Holder, Hop, Patience, Role, Setback, Step};
+use super::watch::Watch;
+use super::{Output, Ticket};
+use crate::header::VIA;
+use crate::time::is_due;
+use crate::{Flow, Message, Method, Moment, Refusal, Status, Transport};
+
+/// The most next hops and addresses that one request is tried at, whatever the role asks.
+const MAX_TRIES: u32 = 128;
+
+pub(super) struct Search<R: Role> {
+    /// `None` inside a dialog.
+    pub(super) call: Option<R::Call>,
+    pub(super) phase: Phase,
+    forwarding: Option<Forwarding<R::Note>>,
+    /// Counts the steps, so that a late reply to an earlier one is known as late.
+    steps: u32,
+}
+
+pub(super) enum Phase {
+    /// Between two steps.
+    Deciding,
+    Asking {
+        until: Moment,
+    },
+    Locating(Watch),
+    /// The last branch is live.
+    Trying(Watch),
+    Cancelling {
+        until: Moment,
+    },
+}
+
+/// The request for the current next hop, and the addresses that are left to try.
+struct Forwarding<Note> {
+    request: Message,
+    note: Option<Note>,
+    attempt: usize,
+    called: String,
+    flows: VecDeque<Flow>,
+    behind_nat: bool,
+    /// The UDP flow to fall back to, while TCP is tried for the request's size.
+    fallback: Option<Flow>,
+}
+
+impl<R: Role> Search<R> {
+    pub(super) fn new(call: Option<R::Call>) -> Self {
+        Self { call, phase: Phase::Deciding, forwarding: None, steps: 0 }
+    }
+}
+
+impl Phase {
+    pub(super) fn deadline(&self) -> Option<Moment> {
+        match self {
+            Self::Deciding => None,
+            Self::Asking { until } | Self::Cancelling { until } => Some(*until),
+            Self::Locating(watch) | Self::Trying(watch) => watch.deadline(),
+        }
+    }
+}
+
+impl<R: Role> Context<R> {
+    /// Carries out a step. `setback` is the failure that led to it, if one did.
+    pub(super) fn take(
+        &mut self,
+        step: Step<R>,
+        setback: Option<Cause<'_>>,
+        node: &mut Node<R>,
+        now: Moment,
+    ) {
+        let Some(search) = self.search.as_deref_mut() else { return };
+        search.steps += 1;
+        match step {
+            Step::Respond(response) => self.settle(Some(*response), None, node, now),
+            Step::Relay => self.give_up(setback, node, now),
+            _ if search.steps > MAX_TRIES => self.give_up(setback, node, now),
+            Step::Ask(question, limit) => {
+                search.phase = Phase::Asking { until: now + limit };
+                node.outputs.push_back(Output::Ask(
+                    Ticket { context: self.id, step: search.steps },
+                    question,
+                ));
+            }
+            Step::NextAddress(patience, note) => {
+                if let Some(forwarding) = &mut search.forwarding {
+                    forwarding.note = note;
+                }
+                self.try_next_address(Watch::start(patience, now), node, now);
+            }
+            Step::Forward(attempt) => {
+                let Attempt { request, hop, patience, note } = *attempt;
+                let (located, called) = match hop {
+                    Hop::Uri(uri) => (node.network.locate(&uri), uri),
+                    Hop::Service(service) => {
+                        let flows = node.replicas.ranked(service, None, request.call_id());
+                        (Located::At(flows), String::new())
+                    }
+                };
+                let attempt = search.forwarding.as_ref().map_or(0, |last| last.attempt + 1);
+                let (flows, behind_nat, fallback) = (VecDeque::new(), false, None);
+                search.forwarding = Some(Forwarding {
+                    request,
+                    note,
+                    attempt,
+                    called,
+                    flows,
+                    behind_nat,
+                    fallback,
+                });
+                self.head_for(located, Watch::start(patience, now), node, now);
+            }
+        }
+    }
+
+    /// Sends a request inside a dialog on its one way.
+    pub(super) fn follow(&mut self, way: Way, node: &mut Node<R>, now: Moment) {
+        let Some(search) = self.search.as_deref_mut() else { return };
+        self.purpose = Purpose::InDialog { may_move_from: way.may_move_from };
+        search.forwarding = Some(Forwarding {
+            request: self.request.clone(),
+            note: None,
+            attempt: 0,
+            called: String::new(),
+            flows: VecDeque::new(),
+            behind_nat: way.behind_nat,
+            fallback: None,
+        });
+        self.head_for(way.located, Watch::start(Patience::STANDARD, now), node, now);
+    }
+
+    pub(super) fn on_located(
+        &mut self,
+        step: u32,
+        found: &[(Transport, SocketAddr)],
+        node: &mut Node<R>,
+        now: Moment,
+    ) {
+        if let Some(&Search { phase: Phase::Locating(watch), steps, .. }) = self.search.as_deref()
+            && steps == step
+        {
+            let flows =
+                found.iter().filter_map(|(transport, to)| node.network.flow_to(*transport, *to));
+            self.head_for(Located::At(flows.collect()), watch, node, now);
+        }
+    }
+
+    pub(super) fn on_answer(
+        &mut self,
+        step: u32,
+        answer: Option<R::Answer>,
+        node: &mut Node<R>,
+        now: Moment,
+    ) {
+        if let Some(Search { phase: Phase::Asking { .. }, steps, call: Some(call), .. }) =
+            self.search.as_deref_mut()
+            && *steps == step
+        {
+            let next = node.role.answered(call, &self.request, answer, now);
+            self.take(next, None, node, now);
+        }
+    }
+
+    pub(super) fn on_search_timer(&mut self, node: &mut Node<R>, now: Moment) {
+        let Some(search) = self.search.as_deref().filter(|s| is_due(s.phase.deadline(), now))
+        else {
+            return;
+        };
+        match search.phase {
+            Phase::Deciding => {}
+            Phase::Asking { .. } => self.on_answer(search.steps, None, node, now),
+            Phase::Cancelling { .. } => self.end_cancelled(node, now),
+            Phase::Locating(watch) | Phase::Trying(watch) => {
+                self.fail(watch.expired(now).unwrap_or(Cause::Silence), node, now);
+            }
+        }
+    }
+
+    /// RFC 3261 18.1.1: a request that went to TCP only for its size is tried again on UDP.
+    pub(super) fn on_transport_error(&mut self, node: &mut Node<R>, now: Moment) {
+        if let Some(&mut Search {
+            phase: Phase::Trying(watch),
+            forwarding: Some(ref mut forwarding),
+            ..
+        }) = self.search.as_deref_mut()
+            && let Some(branch) = self.branches.last_mut().filter(|branch| !branch.has_response())
+            && let Some(udp) = forwarding.fallback.take()
+        {
+            branch.abandon(node, now);
+            node.network.note_tcp_refusal(udp.remote(), now);
+            forwarding.flows.push_front(udp);
+            return self.try_next_address(watch, node, now);
+        }
+        self.fail(Cause::Unreachable, node, now);
+    }
+
+    /// Abandons the address that was being tried, and does what the role says.
+    pub(super) fn fail(&mut self, cause: Cause<'_>, node: &mut Node<R>, now: Moment) {
+        if self.is_cancelled() {
+            return self.end_cancelled(node, now);
+        }
+        let live = self.live_index().and_then(|index| self.branches.get_mut(index));
+        let Some(search) = self.search.as_deref_mut() else { return };
+        let flow = live.map(|branch| {
+            branch.abandon(node, now);
+            branch.flow()
+        });
+        if let (Cause::Silence, Some(flow)) = (cause, flow) {
+            node.replicas.mark_silent(flow, true);
+        }
+        let rang = matches!(search.phase, Phase::Trying(Watch { rang: true, .. }));
+        let has_next_address = search.forwarding.as_ref().is_some_and(|f| !f.flows.is_empty());
+        search.phase = Phase::Deciding;
+        let step = match (&mut search.call, cause) {
+            (Some(call), _) => node.role.failed(
+                call,
+                &self.request,
+                &Setback { cause, flow, rang, has_next_address },
+                now,
+            ),
+            (None, Cause::Unreachable) if has_next_address => {
+                Step::NextAddress(Patience::STANDARD, None)
+            }
+            (None, _) => Step::Relay,
+        };
+        self.take(step, Some(cause), node, now);
+    }
+
+    fn give_up(&mut self, cause: Option<Cause<'_>>, node: &mut Node<R>, now: Moment) {
+        let times_out_silently =
+            self.request.method() != Method::Invite && !matches!(self.purpose, Purpose::Initial);
+        let (status, reason) = match (cause, self.branches.last()) {
+            (Some(Cause::Response(response)), Some(branch)) => {
+                return self.relay(response.clone(), branch.holder, node, now);
+            }
+            (Some(Cause::Unreachable) | None, _) => {
+                (Status::SERVER_ERROR, "the next hop cannot be reached")
+            }
+            // RFC 4320 4.2: the sender has timed out too, so a 408 would only add traffic.
+            _ if times_out_silently => return self.settle(None, None, node, now),
+            _ if self.request.method() == Method::Invite => {
+                (Status::REQUEST_TIMEOUT, "the next hop does not answer")
+            }
+            _ => (Status::SERVER_ERROR, "the next hop does not answer"),
+        };
+        self.settle(Some(self.request.refuse(Refusal { status, reason })), None, node, now);
+    }
+
+    fn head_for(&mut self, located: Located, watch: Watch, node: &mut Node<R>, now: Moment) {
+        let Some(search) = self.search.as_deref_mut() else { return };
+        match (located, &mut search.forwarding) {
+            (Located::Named(lookup), _) => {
+                search.phase = Phase::Locating(watch);
+                node.outputs.push_back(Output::Locate(
+                    Ticket { context: self.id, step: search.steps },
+                    lookup,
+                ));
+            }
+            (Located::At(flows), Some(forwarding)) => {
+                forwarding.flows = flows.into();
+                self.try_next_address(watch, node, now);
+            }
+            (Located::At(_), None) => {}
+        }
+    }
+
+    fn try_next_address(&mut self, watch: Watch, node: &mut Node<R>, now: Moment) {
+        let Some(search) = self.search.as_deref_mut() else { return };
+        search.phase = Phase::Deciding;
+        let next = search.forwarding.as_mut().and_then(|f| Some((f.flows.pop_front()?, f)));
+        let Some((mut flow, forwarding)) = next else {
+            return self.fail(Cause::Unreachable, node, now);
+        };
+        // A link can die while its replica waits its turn.
+        if flow.is_link() && node.replicas.at(flow).is_none() {
+            return self.try_next_address(watch, node, now);
+        }
+
+        let mut request = forwarding.request.clone();
+        let method = request.method();
+        node.role.dispatch(&mut request, flow);
+        if let (Purpose::Initial, Some(caller)) = (&self.purpose, &self.upstream) {
+            node.record_route(&mut request, caller, flow, &forwarding.called);
+        }
+        if node.hides_topology {
+            request.headers.remove(VIA);
+        }
+        let branch = branch_param(self.id, self.branches.len());
+        let via = |flow: Flow| {
+            let rport = if flow.is_link() { "" } else { ";rport" };
+            let sender = node.network.our_address(flow);
+            format!("SIP/2.0/{} {sender};branch={branch}{rport}", flow.transport_name())
+        };
+        request.headers.prepend(VIA, via(flow));
+
+        // An ACK has no transaction that could fall back, so it takes TCP only where that works.
+        let tcp = flow.over(Transport::Tcp);
+        let may_move =
+            !forwarding.behind_nat && (method != Method::Ack || node.network.is_open(tcp));
+        forwarding.fallback =
+            (may_move && node.network.wants_tcp(flow, request.wire_length(), now)).then_some(flow);
+        if forwarding.fallback.is_some() {
+            flow = tcp;
+            request.headers.replace_first(VIA, via(flow));
+        }
+
+        let wire = request.to_bytes();
+        node.send(flow, wire.clone(), forwarding.note.clone().filter(|_| flow.is_link()));
+        if method == Method::Ack {
+            return self.settle(None, None, node, now);
+        }
+        let holder = Holder { attempt: forwarding.attempt, flow };
+        self.branches.reserve_exact(1);
+        self.branches.push(Branch::new(holder, &forwarding.called, wire, method, now));
+        search.phase = Phase::Trying(watch);
+    }
+}

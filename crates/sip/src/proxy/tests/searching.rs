@@ -1,0 +1,162 @@
+use super::*;
+use crate::header::CSEQ;
+
+fn ringing(rig: &mut Rig) -> Message {
+    let invite = rig.receive(udp(CALLER), &request("INVITE")).last();
+    rig.receive(udp(FIRST), &answer(&invite, 180, FIRST));
+    invite
+}
+
+#[test]
+fn a_silent_hop_is_left_and_hears_no_more() {
+    let mut rig = Rig::to(&[FIRST, SECOND]);
+    rig.receive(udp(CALLER), &request("INVITE"));
+    rig.wait(1999).is(&[("INVITE", udp(FIRST)), ("INVITE", udp(FIRST))]);
+    let second = rig.wait(1).is(&[("INVITE", udp(SECOND))]).last();
+    rig.receive(udp(SECOND), &answer(&second, 200, SECOND)).is(&[("200", udp(CALLER))]);
+    assert_eq!(rig.reports, [Some(1)]);
+    rig.wait(60_000).is(&[]);
+    rig.assert_forgets_everything();
+}
+
+#[test]
+fn a_hop_that_says_only_100_is_cancelled_before_the_next_is_tried() {
+    let mut rig = Rig::to(&[FIRST, SECOND]);
+    let first = rig.receive(udp(CALLER), &request("INVITE")).last();
+    rig.receive(udp(FIRST), &answer(&first, 100, FIRST));
+    rig.wait(3999).is(&[]);
+    let cancel = rig.wait(1).is(&[("CANCEL", udp(FIRST)), ("INVITE", udp(SECOND))]).first();
+    assert_eq!(cancel.via().unwrap().branch(), first.via().unwrap().branch());
+    rig.receive(udp(FIRST), &answer(&first, 487, FIRST)).is(&[("ACK", udp(FIRST))]);
+    rig.assert_forgets_everything();
+}
+
+#[test]
+fn an_abandoned_hop_that_rings_late_is_cancelled_unheard() {
+    let mut rig = Rig::to(&[FIRST, SECOND]);
+    let first = rig.receive(udp(CALLER), &request("INVITE")).last();
+    rig.wait(2000);
+    rig.receive(udp(FIRST), &answer(&first, 180, FIRST)).is(&[("CANCEL", udp(FIRST))]);
+    rig.assert_forgets_everything();
+}
+
+#[test]
+fn the_first_answer_wins_even_from_an_abandoned_hop() {
+    let mut rig = Rig::to(&[FIRST, SECOND]);
+    let first = rig.receive(udp(CALLER), &request("INVITE")).last();
+    let second = rig.wait(2000).last();
+    rig.receive(udp(SECOND), &answer(&second, 180, SECOND));
+    let sent = rig.receive(udp(FIRST), &answer(&first, 200, FIRST));
+    sent.is(&[("200", udp(CALLER)), ("CANCEL", udp(SECOND))]);
+    assert_eq!(rig.reports, [Some(0)]);
+}
+
+#[test]
+fn a_second_answer_gets_ack_and_one_bye_along_its_route() {
+    let mut rig = Rig::to(&[FIRST, SECOND]);
+    let first = rig.receive(udp(CALLER), &request("INVITE")).last();
+    let second = rig.wait(2000).last();
+    rig.receive(udp(SECOND), &answer(&second, 200, SECOND));
+
+    let near = udp("192.0.2.31:5060");
+    let mut late = answer(&first, 200, FIRST);
+    late.headers.prepend(RECORD_ROUTE, "<sip:192.0.2.32;lr>, <sip:192.0.2.31;lr>");
+    let sent = rig.receive(udp(FIRST), &late);
+    let (ack, bye) = (sent.is(&[("ACK", near), ("BYE", near)]).first(), sent.last());
+    assert_eq!(values(&ack, CSEQ), ["1 ACK"]);
+    assert_eq!(values(&bye, ROUTE), ["<sip:192.0.2.31;lr>", "<sip:192.0.2.32;lr>"]);
+    assert_eq!((bye.uri(), bye.to_tag()), (format!("sip:callee@{FIRST}").as_str(), late.to_tag()));
+
+    rig.receive(udp(FIRST), &late).is(&[("ACK", near)]);
+    rig.wait(500).is(&[("BYE", near)]);
+    rig.receive(near, &bye.reply(Status::OK)).is(&[]);
+    rig.assert_forgets_everything();
+}
+
+#[test]
+fn the_callers_cancel_ends_the_search() {
+    let mut rig = Rig::to(&[FIRST, SECOND]);
+    let invite = ringing(&mut rig);
+    let sent = rig.receive(udp(CALLER), &request("INVITE").cancel());
+    sent.is(&[("200", udp(CALLER)), ("CANCEL", udp(FIRST))]);
+    rig.wait(500).is(&[("CANCEL", udp(FIRST))]);
+    let sent = rig.receive(udp(FIRST), &answer(&invite, 487, FIRST));
+    sent.is(&[("ACK", udp(FIRST)), ("487", udp(CALLER))]);
+    rig.assert_forgets_everything();
+}
+
+#[test]
+fn a_cancel_that_the_callee_ignores_still_gets_487() {
+    let mut rig = Rig::to(&[FIRST]);
+    ringing(&mut rig);
+    let cancel = rig.receive(udp(CALLER), &request("INVITE").cancel()).last();
+    rig.receive(udp(FIRST), &cancel.reply(Status::OK)).is(&[]);
+    rig.wait(2000).is(&[("487", udp(CALLER))]);
+    rig.assert_forgets_everything();
+}
+
+#[test]
+fn an_answer_that_crosses_the_cancel_reaches_the_caller() {
+    let mut rig = Rig::to(&[FIRST]);
+    let invite = ringing(&mut rig);
+    rig.receive(udp(CALLER), &request("INVITE").cancel());
+    rig.receive(udp(FIRST), &answer(&invite, 200, FIRST)).is(&[("200", udp(CALLER))]);
+}
+
+#[test]
+fn a_cancel_before_any_response_waits_for_one() {
+    let mut rig = Rig::to(&[FIRST, SECOND]);
+    let invite = rig.receive(udp(CALLER), &request("INVITE")).last();
+    rig.receive(udp(CALLER), &request("INVITE").cancel())
+        .is(&[("200", udp(CALLER)), ("487", udp(CALLER))]);
+    rig.receive(udp(FIRST), &answer(&invite, 100, FIRST)).is(&[("CANCEL", udp(FIRST))]);
+    let sent = rig.receive(udp(FIRST), &answer(&invite, 200, FIRST));
+    sent.is(&[("ACK", udp(FIRST)), ("BYE", udp(FIRST))]);
+    rig.assert_forgets_everything();
+}
+
+#[test]
+fn timer_c_runs_from_the_last_provisional_response() {
+    let mut rig = Rig::to(&[FIRST]);
+    let invite = ringing(&mut rig);
+    rig.wait(180_000).is(&[]);
+    rig.receive(udp(FIRST), &answer(&invite, 180, FIRST));
+    rig.wait(180_999).is(&[]);
+    rig.wait(1).is(&[("CANCEL", udp(FIRST)), ("408", udp(CALLER))]);
+    rig.assert_forgets_everything();
+}
+
+#[test]
+fn a_silent_replica_is_cancelled_at_once_and_then_tried_last() {
+    let mut rig = Rig::with(config(), vec![Hop::Service("next")]);
+    let links = [rig.link(1, "next"), rig.link(2, "next")];
+    rig.link(3, "other");
+    let silent = rig.receive(udp(CALLER), &request("INVITE")).0[1].0;
+    let other = *links.iter().find(|link| **link != silent).unwrap();
+    rig.wait(2000).is(&[("CANCEL", silent), ("INVITE", other)]);
+    rig.receive(udp(CALLER), &request("MESSAGE")).is(&[("MESSAGE", other)]);
+}
+
+#[test]
+fn calls_spread_over_replicas_and_avoid_one_that_drains() {
+    let mut rig = Rig::with(config(), vec![Hop::Service("next")]);
+    let links = [rig.link(1, "next"), rig.link(2, "next"), rig.link(3, "next")];
+    rig.proxy.link_draining(links[2]);
+    let mut counts = [0; 3];
+    for call in 0..60 {
+        let message = with(request("MESSAGE"), header::CALL_ID, &call.to_string());
+        let chosen = rig.receive(udp(CALLER), &message).0[0].0;
+        counts[links.iter().position(|link| *link == chosen).unwrap()] += 1;
+    }
+    assert!(counts[0] > 15 && counts[1] > 15 && counts[2] == 0, "{counts:?}");
+}
+
+#[test]
+fn a_call_stops_ringing_when_the_link_that_it_came_by_dies() {
+    let mut rig = Rig::to(&[FIRST]);
+    let link = rig.link(1, "previous");
+    let invite = rig.receive(link, &request("INVITE")).last();
+    rig.receive(udp(FIRST), &answer(&invite, 180, FIRST)).is(&[("180", link)]);
+    rig.fail(link).is(&[("487", link), ("CANCEL", udp(FIRST))]);
+    rig.assert_forgets_everything();
+}
