@@ -1,1 +1,17 @@
 //! Service URNs, emergency numbers and access-network headers.
+
+mod access_network;
+mod cell;
+pub mod conveyance;
+mod dialled;
+mod ecall;
+pub mod header;
+mod plmn;
+mod service_urn;
+
+pub use access_network::AccessInfo;
+pub use cell::{CellId, InvalidCell, Radio};
+pub use dialled::dialled_number;
+pub use ecall::acknowledges_ecall_data;
+pub use plmn::{InvalidPlmn, Plmn};
+pub use service_urn::{InvalidServiceUrn, ServiceUrn};
