@@ -1,0 +1,63 @@
+//! Civic addresses (RFC 5139, with the extensions of RFC 6848).
+
+use std::fmt;
+
+/// Characters kept of one value.
+const MAX_VALUE_CHARS: usize = 255;
+
+/// A street address, as labelled values.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct CivicAddress {
+    elements: Vec<(&'static str, String)>,
+}
+
+impl CivicAddress {
+    /// Every element's label, from the coarsest to the finest.
+    pub const LABELS: [&str; 35] = [
+        "country", "A1", "A2", "A3", "PCN", "A4", "PC", "A5", "A6", "PRM", "PRD", "STP", "STS",
+        "POD", "POM", "RD", "RDSEC", "RDBR", "RDSUBBR", "MP", "PN", "PLC", "LMK", "HNP", "HNO",
+        "HNS", "POBOX", "ADDCODE", "NAM", "BLD", "FLR", "UNIT", "ROOM", "LOC", "SEAT",
+    ];
+
+    /// Adds an element, with its white space collapsed. An unknown label, an
+    /// empty value and a second value for a label are left out.
+    pub fn insert(&mut self, label: &str, value: &str) {
+        let Some(label) = Self::LABELS.into_iter().find(|known| known.eq_ignore_ascii_case(label))
+        else {
+            return;
+        };
+        // Control characters go too, as the value reaches terminals and logs.
+        let value: String = value
+            .split(|c: char| c.is_whitespace() || c.is_control())
+            .filter(|word| !word.is_empty())
+            .flat_map(|word| std::iter::once(' ').chain(word.chars()))
+            .skip(1)
+            .take(MAX_VALUE_CHARS)
+            .collect();
+        if !value.is_empty() && self.get(label).is_none() {
+            self.elements.push((label, value));
+        }
+    }
+
+    /// The value of one of [`Self::LABELS`].
+    pub fn get(&self, label: &str) -> Option<&str> {
+        self.elements.iter().find(|(known, _)| *known == label).map(|(_, value)| value.as_str())
+    }
+
+    /// Whether it has no elements.
+    pub fn is_empty(&self) -> bool {
+        self.elements.is_empty()
+    }
+}
+
+/// The elements in the order they were given: `country=US, A1=WA`.
+impl fmt::Display for CivicAddress {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut separator = "";
+        for (label, value) in &self.elements {
+            write!(f, "{separator}{label}={value}")?;
+            separator = ", ";
+        }
+        Ok(())
+    }
+}
