@@ -1,1 +1,25 @@
 //! A region's resources, boundaries and cells, checked into one snapshot.
+//!
+//! A region has two halves with different owners: the resources (policy,
+//! number lists, PSAPs) and the geography (boundary layers, cell sites).
+//! Only `files` knows that both come from a folder. `rules` checks the halves
+//! against each other, and [`Snapshot`] indexes them for routing.
+
+mod files;
+mod geography;
+mod problems;
+mod recognition;
+mod resources;
+mod rules;
+mod snapshot;
+mod spelling;
+
+pub use files::reads;
+pub use geography::Site;
+pub use problems::Problems;
+pub use recognition::Recognised;
+pub use resources::{
+    AreaSelector, EsqkRange, GeolocationRouting, Legacy, Network, PolicySpec, Privacy, Psap,
+    PsapSpec, Resource, Timers, UndetectedCalls, UnregisteredCalls,
+};
+pub use snapshot::{Claim, ListedNumber, Snapshot, Summary};

@@ -1,0 +1,27 @@
+//! Tells whether a Request-URI is an emergency service identifier (TS 24.229 5.2.10.2).
+
+use mayday_emergency::{ServiceUrn, dialled_number};
+
+use crate::Snapshot;
+
+/// An emergency service identifier.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Recognised {
+    /// The service that was asked for.
+    pub service: ServiceUrn,
+    /// The number that was dialled, and the list that holds it. `None` for a service URN.
+    pub listed: Option<(String, String)>,
+}
+
+impl Snapshot {
+    /// The service that `uri` asks for, if it is a service URN or a number on any list.
+    pub fn recognise(&self, uri: &str) -> Option<Recognised> {
+        if let Some(service) = ServiceUrn::recognise(uri) {
+            return Some(Recognised { service, listed: None });
+        }
+        let digits = dialled_number(uri)?;
+        let found = self.emergency_number(&digits)?;
+        Some(Recognised { service: found.service.clone(), listed: Some((digits, found.list.into())) })
+    }
+}

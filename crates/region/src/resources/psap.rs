@@ -1,0 +1,105 @@
+//! The `Psap` resource.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use mayday_emergency::ServiceUrn;
+use serde::{Deserialize, Serialize};
+
+/// How to reach an answering point, and which calls are its own.
+#[derive(Clone, Debug, PartialEq, Deserialize, Serialize)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+pub struct PsapSpec {
+    /// SIP URIs, tried in order. There is at least one.
+    pub uris: Vec<String>,
+    /// The service URNs that it answers. With none, it gets calls only as an
+    /// alternate or as the default.
+    #[serde(default = "plain_sos")]
+    pub services: Vec<String>,
+    /// Where it answers them. With no areas of either kind, everywhere.
+    #[serde(default)]
+    pub areas: Vec<AreaSelector>,
+    /// Addresses that it answers for, each as RFC 5139 elements that must all match.
+    #[serde(default)]
+    pub civic_areas: Vec<BTreeMap<String, String>>,
+    /// The PSAPs to try, in order, when it does not take a call.
+    #[serde(default)]
+    pub alternates: Vec<String>,
+    /// How long it may ring before the next is tried.
+    pub ring_seconds: Option<u32>,
+    /// Set if it is reached through the PSTN.
+    pub legacy: Option<Legacy>,
+    /// The SHA-256, in hex, of the bearer token for its key queries.
+    pub query_token_sha256: Option<String>,
+}
+
+impl PsapSpec {
+    /// The ring-no-answer limit, if it has one.
+    pub fn ring_limit(&self) -> Option<Duration> {
+        self.ring_seconds.map(|seconds| Duration::from_secs(seconds.into()))
+    }
+
+    pub(crate) fn at(uri: &str) -> Self {
+        Self {
+            uris: vec![uri.to_owned()],
+            services: Vec::new(),
+            areas: Vec::new(),
+            civic_areas: Vec::new(),
+            alternates: Vec::new(),
+            ring_seconds: None,
+            legacy: None,
+            query_token_sha256: None,
+        }
+    }
+
+    pub(crate) fn has_areas(&self) -> bool {
+        !self.areas.is_empty() || !self.civic_areas.is_empty()
+    }
+
+    pub(crate) fn service_urns(&self) -> impl Iterator<Item = ServiceUrn> {
+        self.services.iter().filter_map(|service| service.parse().ok())
+    }
+}
+
+/// Some features of a boundary layer.
+#[derive(Clone, Debug, PartialEq, Deserialize, Serialize)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+pub struct AreaSelector {
+    /// The layer's name.
+    pub layer: String,
+    /// For each property named here, a feature must have one of the values.
+    #[serde(default, rename = "where")]
+    pub filter: BTreeMap<String, Vec<String>>,
+}
+
+/// How a PSAP behind the PSTN is called.
+#[derive(Clone, Debug, PartialEq, Deserialize, Serialize)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+pub struct Legacy {
+    /// The routing number, in E.164 form with its `+`.
+    pub esrn: String,
+    /// The query keys that stand in for its callers' numbers.
+    #[serde(default)]
+    pub esqk_ranges: Vec<EsqkRange>,
+    /// How long a released key is kept from reuse.
+    #[serde(default = "default_quarantine")]
+    pub quarantine_seconds: u32,
+}
+
+/// Consecutive query keys, in E.164 form with their `+`.
+#[derive(Clone, Debug, PartialEq, Deserialize, Serialize)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+pub struct EsqkRange {
+    /// The lowest key.
+    pub first: String,
+    /// The highest key.
+    pub last: String,
+}
+
+fn plain_sos() -> Vec<String> {
+    vec![ServiceUrn::sos().to_string()]
+}
+
+fn default_quarantine() -> u32 {
+    30
+}

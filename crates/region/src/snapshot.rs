@@ -1,0 +1,189 @@
+//! A checked region, indexed for routing.
+
+mod areas;
+mod civic_areas;
+mod numbers;
+
+use std::collections::BTreeSet;
+use std::fmt;
+
+use foldhash::HashMap;
+use mayday_emergency::{CellId, ServiceUrn};
+use mayday_location::{CivicAddress, Position};
+
+pub use self::numbers::ListedNumber;
+use self::{areas::AreaIndex, civic_areas::CivicIndex, numbers::NumberIndex};
+use crate::geography::{Geography, Site};
+use crate::resources::{PolicySpec, Psap, PsapSpec, Resource, Resources};
+
+/// Everything that routing reads. It never changes, and is replaced whole.
+pub struct Snapshot {
+    policy: Resource<PolicySpec>,
+    default_psap: Psap,
+    /// In order of name.
+    psaps: Vec<Psap>,
+    whole_region: HashMap<ServiceUrn, usize>,
+    areas: AreaIndex,
+    civic_areas: CivicIndex,
+    numbers: NumberIndex,
+    geography: Geography,
+}
+
+/// A PSAP that answers one service at some place.
+#[derive(Clone, Copy, Debug)]
+pub struct Claim<'a> {
+    /// The PSAP.
+    pub psap: &'a Psap,
+    /// The service.
+    pub service: &'a ServiceUrn,
+}
+
+/// A [`Claim`] as an index keeps it.
+#[derive(Debug)]
+struct Entry {
+    psap: usize,
+    service: ServiceUrn,
+}
+
+/// How much a region holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Summary {
+    /// PSAPs, with those that only a boundary names.
+    pub psaps: usize,
+    /// Distinct emergency numbers.
+    pub numbers: usize,
+    /// Features in all layers.
+    pub features: usize,
+    /// Features that some PSAP serves.
+    pub areas: usize,
+    /// Civic areas of all PSAPs.
+    pub civic_areas: usize,
+    /// Cell sites.
+    pub cells: usize,
+}
+
+impl Snapshot {
+    /// `None` if there is no policy or no default PSAP, which `rules` reports.
+    pub(crate) fn index(resources: Resources, geography: Geography) -> Option<Self> {
+        let policy = resources.policies.into_iter().next()?;
+        let boundary_uris = boundary_uris(&geography);
+        let psaps = with_boundary_psaps(resources.psaps, boundary_uris.clone());
+        let default_psap = psaps.iter().find(|psap| psap.name == policy.spec.default_psap)?.clone();
+
+        let has_areas = |psap: &Psap| {
+            psap.spec.has_areas()
+                || psap.spec.uris.first().is_some_and(|uri| boundary_uris.contains(uri))
+        };
+        let mut whole_region = HashMap::default();
+        for (index, psap) in psaps.iter().enumerate().filter(|(_, psap)| !has_areas(psap)) {
+            for service in psap.spec.service_urns() {
+                let chosen = whole_region.entry(service).or_insert(index);
+                if psap.name == default_psap.name {
+                    *chosen = index;
+                }
+            }
+        }
+        Some(Self {
+            areas: AreaIndex::new(&psaps, &geography),
+            civic_areas: CivicIndex::new(&psaps),
+            numbers: NumberIndex::new(&resources.lists, &policy.spec.network.country),
+            policy,
+            default_psap,
+            psaps,
+            whole_region,
+            geography,
+        })
+    }
+
+    /// The name of the region's policy.
+    pub fn name(&self) -> &str {
+        &self.policy.name
+    }
+
+    /// The region's policy.
+    pub fn policy(&self) -> &PolicySpec {
+        &self.policy.spec
+    }
+
+    /// The PSAP called `name`.
+    pub fn psap(&self, name: &str) -> Option<&Psap> {
+        let index = self.psaps.binary_search_by(|psap| psap.name.as_str().cmp(name)).ok()?;
+        self.psaps.get(index)
+    }
+
+    /// The PSAP for calls that no other takes.
+    pub fn default_psap(&self) -> &Psap {
+        &self.default_psap
+    }
+
+    /// The emergency number that is exactly `digits`. The local list wins
+    /// over partners' lists, and partners that disagree give plain `sos`.
+    pub fn emergency_number(&self, digits: &str) -> Option<ListedNumber<'_>> {
+        self.numbers.get(digits)
+    }
+
+    /// Where a cell is.
+    pub fn site(&self, cell: &CellId) -> Option<Site> {
+        self.geography.cells.get(cell)
+    }
+
+    /// Who serves `position`, smallest area first. Between equal areas, the
+    /// PSAP with less ground in all comes first, and then the first by name.
+    pub fn claims_at(&self, position: Position) -> Vec<Claim<'_>> {
+        self.areas.at(position).filter_map(|entry| self.claim(entry)).collect()
+    }
+
+    /// Who serves `address`, most specific match first, and then by name.
+    pub fn claims_for(&self, address: &CivicAddress) -> Vec<Claim<'_>> {
+        self.civic_areas.matching(address).filter_map(|entry| self.claim(entry)).collect()
+    }
+
+    /// The PSAP without areas that serves exactly `service`. Of several, the
+    /// default PSAP, or else the first by name.
+    pub fn whole_region_psap(&self, service: &ServiceUrn) -> Option<&Psap> {
+        self.psaps.get(*self.whole_region.get(service)?)
+    }
+
+    /// How much it holds.
+    pub fn summary(&self) -> Summary {
+        Summary {
+            psaps: self.psaps.len(),
+            numbers: self.numbers.len(),
+            features: self.geography.layers.values().map(|layer| layer.features.len()).sum(),
+            areas: self.areas.len(),
+            civic_areas: self.psaps.iter().map(|psap| psap.spec.civic_areas.len()).sum(),
+            cells: self.geography.cells.len(),
+        }
+    }
+
+    fn claim<'a>(&'a self, entry: &'a Entry) -> Option<Claim<'a>> {
+        Some(Claim { psap: self.psaps.get(entry.psap)?, service: &entry.service })
+    }
+}
+
+impl fmt::Debug for Snapshot {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Snapshot").field(&self.name()).field(&self.summary()).finish()
+    }
+}
+
+/// Every `ServiceURI` in the layers.
+fn boundary_uris(geography: &Geography) -> BTreeSet<&String> {
+    geography
+        .layers
+        .values()
+        .flat_map(|layer| &layer.features)
+        .filter_map(|feature| Some(&feature.service_boundary.as_ref()?.uri))
+        .collect()
+}
+
+/// Adds a PSAP for each of `uris` that is no PSAP's first URI. Its name is
+/// the URI, which no resource's name can be.
+fn with_boundary_psaps(mut psaps: Vec<Psap>, mut uris: BTreeSet<&String>) -> Vec<Psap> {
+    for uri in psaps.iter().filter_map(|psap| psap.spec.uris.first()) {
+        uris.remove(uri);
+    }
+    psaps.extend(uris.into_iter().map(|uri| Psap { name: uri.clone(), spec: PsapSpec::at(uri) }));
+    psaps.sort_by(|a, b| a.name.cmp(&b.name));
+    psaps
+}
