@@ -1,1 +1,5 @@
 //! The LRF: finds the caller and chooses the PSAP.
+
+mod routing;
+
+pub use routing::route;

@@ -1,0 +1,55 @@
+//! Puts a routing decision into plain English.
+
+use mayday_proto::{Basis, Routing, Sighting, Source, Verdict};
+
+/// One line for each location that was seen, then one for the choice of PSAP.
+pub(crate) fn routing(routing: &Routing) -> Vec<String> {
+    let mut lines: Vec<String> = routing.sightings.iter().map(sighting).collect();
+    if lines.is_empty() && routing.basis() != Basis::NoLrf {
+        lines.push("The call has no location.".to_owned());
+    }
+
+    let Routing { psap, uri, service, .. } = routing;
+    let located = routing.sightings.iter().any(|sighting| sighting.verdict() == Verdict::Used);
+    let why = match routing.basis() {
+        Basis::Area => format!("it has the smallest area for {service} that contains the location"),
+        Basis::CivicArea => format!("it has the closest match for {service} at that address"),
+        Basis::WholeRegion => format!("it serves {service} in the whole region"),
+        Basis::Default if located => {
+            "it is the default, and no other serves this call there".to_owned()
+        }
+        Basis::Default => "it is the default, and there is no usable location".to_owned(),
+        Basis::NoLrf => "it is the default, and no LRF answered in time".to_owned(),
+        Basis::Unspecified => "the LRF chose it".to_owned(),
+    };
+    let at = if uri.is_empty() || uri == psap { String::new() } else { format!(" ({uri})") };
+    lines.push(format!("The PSAP is {psap}{at}: {why}."));
+    lines
+}
+
+fn sighting(sighting: &Sighting) -> String {
+    let source = match sighting.source() {
+        Source::Caller => "The caller's location",
+        Source::NetworkCell => "The network's cell",
+        Source::PhoneCell => "The phone's cell",
+        Source::Unspecified => "A location",
+    };
+    let verdict = match sighting.verdict() {
+        Verdict::Used => "was used",
+        Verdict::NotNeeded => "was not needed",
+        Verdict::Unreadable => "could not be read",
+        Verdict::Unknown => "is not in the cell table",
+        Verdict::Outside => "lies in no area",
+        Verdict::NotPermitted => "may not be used for routing",
+        Verdict::Implausible => "is too far from the network's cell",
+        Verdict::Unspecified => "was seen",
+    };
+    let Sighting { place, flaw, .. } = sighting;
+    let place = if place.is_empty() { String::new() } else { format!(" ({place})") };
+    let flaw = match sighting.verdict() {
+        _ if flaw.is_empty() => String::new(),
+        Verdict::Used => format!(", although {flaw}"),
+        _ => format!(": {flaw}"),
+    };
+    format!("{source}{place} {verdict}{flaw}.")
+}

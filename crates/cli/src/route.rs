@@ -1,0 +1,126 @@
+//! `mayday route`: asks the LRF's routing where a call would go.
+
+use std::io::{self, Write};
+use std::path::PathBuf;
+
+use clap::ArgGroup;
+use clap::builder::BoolishValueParser;
+use mayday_emergency::{AccessInfo, CellId, Radio, ServiceUrn};
+use mayday_location::Position;
+use mayday_proto::{GeolocationRouting, RouteQuery, Routing};
+use serde_json::{Value, json};
+
+use crate::{check, explain};
+
+#[derive(clap::Args)]
+#[command(group(ArgGroup::new("location").required(true).multiple(true)))]
+pub(crate) struct Args {
+    /// The region's folder
+    #[arg(env = "MAYDAY_REGION")]
+    dir: PathBuf,
+
+    /// The caller's position in degrees, such as 47.61,-122.33
+    #[arg(long, env = "MAYDAY_POINT", group = "location", value_name = "LAT,LON")]
+    #[arg(allow_hyphen_values = true, value_parser = parse_point)]
+    point: Option<Position>,
+
+    /// The serving cell: as phones send it (0010100010000101), with its radio
+    /// (LTE:0010100010000101), in decimal (LTE:001-01-1-257), or as a whole
+    /// P-Access-Network-Info value
+    #[arg(long, env = "MAYDAY_CELL", group = "location", value_name = "ID", value_parser = parse_cell)]
+    cell: Option<String>,
+
+    /// The service that the caller asks for
+    #[arg(long, env = "MAYDAY_SERVICE", value_name = "URN", default_value_t = ServiceUrn::sos())]
+    service: ServiceUrn,
+
+    /// Print JSON
+    #[arg(long, env = "MAYDAY_JSON", value_parser = BoolishValueParser::new())]
+    json: bool,
+}
+
+pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
+    let snapshot = check::load(&args.dir)?;
+    let query = RouteQuery {
+        service: args.service.to_string(),
+        pidf: args.point.map(|point| pidf(point).into()).into_iter().collect(),
+        geolocation_routing: GeolocationRouting::Yes.into(),
+        access_network: args.cell.iter().cloned().collect(),
+        ..RouteQuery::default()
+    };
+    let routing = mayday_lrf::route(&snapshot, &query);
+    let text = if args.json {
+        to_json(&routing).to_string()
+    } else {
+        explain::routing(&routing).join("\n")
+    };
+    Ok(writeln!(io::stdout(), "{text}")?)
+}
+
+fn parse_point(text: &str) -> Result<Position, &'static str> {
+    let (latitude, longitude) = text
+        .split_once(',')
+        .and_then(|(latitude, longitude)| {
+            latitude.trim().parse().ok().zip(longitude.trim().parse().ok())
+        })
+        .ok_or("expected two numbers, such as 47.61,-122.33")?;
+    Position::new(latitude, longitude)
+        .ok_or("the latitude comes first, from -90 to 90, and the longitude is from -180 to 180")
+}
+
+/// The P-Access-Network-Info value that reports the cell.
+fn parse_cell(text: &str) -> Result<String, String> {
+    let text = text.trim();
+    let (radio, id) = text.split_once(':').unwrap_or(("", text));
+    let value = if text.contains('=') {
+        text.to_owned()
+    } else if id.contains('-') {
+        text.parse::<CellId>().map_err(|error| error.to_string())?.to_access_info()
+    } else if radio.is_empty() {
+        format!("unknown;utran-cell-id-3gpp={id}")
+    } else {
+        let radio = Radio::from_name(radio)
+            .ok_or("the radio must be GSM, UMTS, LTE, NR or an access type")?;
+        let cell = CellId::readings(id, Some(radio)).into_iter().find(|cell| cell.radio() == radio);
+        cell.ok_or(format!("that is not how phones write the identity of a cell in {radio}"))?
+            .to_access_info()
+    };
+    if !AccessInfo::parse(&value).filter_map(|info| info.cell).any(|readings| !readings.is_empty())
+    {
+        return Err("expected a cgi-3gpp or utran-cell-id-3gpp value, such as 0010100010000101, \
+                    or RADIO:MCC-MNC-AREA-CELL in decimal, such as LTE:001-01-1-257"
+            .to_owned());
+    }
+    Ok(value)
+}
+
+fn pidf(point: Position) -> String {
+    format!(
+        r#"<presence xmlns="urn:ietf:params:xml:ns:pidf" entity="pres:anonymous@anonymous.invalid">
+<tuple id="route"><status><geopriv xmlns="urn:ietf:params:xml:ns:pidf:geopriv10"><location-info>
+<Point xmlns="http://www.opengis.net/gml" srsName="urn:ogc:def:crs:EPSG::4326"><pos>{} {}</pos></Point>
+</location-info><usage-rules/></geopriv></status></tuple></presence>"#,
+        point.latitude(),
+        point.longitude()
+    )
+}
+
+fn to_json(routing: &Routing) -> Value {
+    // BASIS_CIVIC_AREA becomes civic_area.
+    let word = |name: &str| name.split_once('_').map(|(_, word)| word.to_ascii_lowercase());
+    let locations = routing.sightings.iter().map(|sighting| {
+        json!({
+            "source": word(sighting.source().as_str_name()),
+            "verdict": word(sighting.verdict().as_str_name()),
+            "place": sighting.place,
+            "flaw": sighting.flaw,
+        })
+    });
+    json!({
+        "psap": routing.psap,
+        "uri": routing.uri,
+        "service": routing.service,
+        "basis": word(routing.basis().as_str_name()),
+        "locations": locations.collect::<Vec<_>>(),
+    })
+}

@@ -1,0 +1,11 @@
+//! The `mayday` binary, as its users run it. Needs nothing outside the repository.
+
+#![allow(
+    clippy::unwrap_used,
+    clippy::expect_used,
+    clippy::panic,
+    clippy::indexing_slicing,
+    reason = "a test fails by panicking"
+)]
+
+mod region_commands;

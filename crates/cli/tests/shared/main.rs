@@ -1,0 +1,34 @@
+//! Tests against real data and other people's software.
+//!
+//! The data is in the folder `MAYDAY_SHARED`, or `../shared` beside the
+//! repository. Run them with `cargo test -p mayday --test shared`.
+
+#![allow(
+    clippy::unwrap_used,
+    clippy::expect_used,
+    clippy::panic,
+    clippy::indexing_slicing,
+    reason = "a test fails by panicking"
+)]
+
+mod pidf;
+mod postgis;
+mod postgres;
+mod regions;
+
+use std::path::PathBuf;
+
+/// A file or folder of the shared data. Fails the test if it is absent.
+fn shared_path(relative: &str) -> PathBuf {
+    let root = std::env::var_os("MAYDAY_SHARED").map_or_else(
+        || concat!(env!("CARGO_MANIFEST_DIR"), "/../../../shared").into(),
+        PathBuf::from,
+    );
+    let path = root.join(relative);
+    assert!(
+        path.exists(),
+        "{} is missing; set MAYDAY_SHARED to the shared data's folder",
+        path.display()
+    );
+    path
+}
