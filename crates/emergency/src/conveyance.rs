@@ -75,7 +75,10 @@ mod tests {
     fn named_documents_come_first_and_unnamed_ones_still_count() {
         let named = request(&["<https://lis.example/1>", "<CID:b%40phone>;x=y"]);
         assert_eq!(pidf_documents(&named), ["second", "first"]);
-        assert_eq!(pidf_documents(&request(&["<cid:nothing>, <cid:sdp@phone>"])), ["first", "second"]);
+        assert_eq!(
+            pidf_documents(&request(&["<cid:nothing>, <cid:sdp@phone>"])),
+            ["first", "second"]
+        );
         assert_eq!(pidf_documents(&request(&[])), ["first", "second"]);
     }
 

@@ -44,6 +44,14 @@ impl<'a> Via<'a> {
         self.params.get("received")?.trim_matches(['[', ']']).parse().ok()
     }
 
+    /// This value with the parameter `name` set to `value`.
+    pub fn with_param(&self, name: &str, value: &str) -> Vec<u8> {
+        let mut out = self.sender.as_bytes().to_vec();
+        self.params.write_except(&[name], &mut out);
+        out.extend_from_slice(format!(";{name}={value}").as_bytes());
+        out
+    }
+
     /// This value with the request's true source noted (RFC 3261 18.2.1, RFC 3581 4).
     ///
     /// `None` when it needs no note.

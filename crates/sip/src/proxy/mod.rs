@@ -192,11 +192,6 @@ impl<R: Role> Proxy<R> {
         self.draining = true;
     }
 
-    /// Whether a link leads to any replica of `service`.
-    pub fn reaches(&self, service: &str) -> bool {
-        self.node.replicas.has(service)
-    }
-
     /// How many requests have no final response yet.
     pub fn pending_requests(&self) -> usize {
         self.table.pending()

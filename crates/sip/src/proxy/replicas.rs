@@ -47,10 +47,6 @@ impl Replicas {
         self.entries.iter().find(|entry| entry.flow == flow).map(|entry| &entry.replica)
     }
 
-    pub(super) fn has(&self, service: &str) -> bool {
-        self.entries.iter().any(|entry| entry.replica.service == service)
-    }
-
     /// One link to each replica of `service`, best first.
     ///
     /// Rendezvous hashing on the Call-ID spreads calls evenly and keeps the messages of one call

@@ -1,0 +1,94 @@
+//! The look-up against a real DNS server: dnsmasq.
+
+use std::io::{BufRead, BufReader};
+use std::process::{Child, Command, Stdio};
+
+use hickory_resolver::proto::rr::Name;
+use rand::rngs::StdRng;
+use rand::{RngExt, SeedableRng};
+
+use super::*;
+
+const ZONE: [&str; 12] = [
+    "--host-record=a.psap.example,192.0.2.1",
+    "--host-record=b.psap.example,2001:db8::2",
+    "--host-record=full.example,192.0.2.9",
+    "--naptr-record=full.example,10,10,s,SIPS+D2T,,_sips._tcp.psap.example",
+    "--naptr-record=full.example,30,10,S,SIP+D2U,,_sip._udp.psap.example",
+    "--naptr-record=full.example,20,10,s,SIP+D2T,,_sip._tcp.psap.example",
+    "--srv-host=_sips._tcp.psap.example,a.psap.example,5061",
+    "--srv-host=_sip._tcp.psap.example,a.psap.example,5070",
+    "--srv-host=_sip._udp.psap.example,a.psap.example,5082,20",
+    "--srv-host=_sip._udp.psap.example,b.psap.example,5081,10",
+    "--host-record=closed.example,192.0.2.8",
+    "--srv-host=_sip._udp.closed.example",
+];
+
+struct Dnsmasq(Child, SocketAddr);
+
+impl Dnsmasq {
+    fn start() -> Self {
+        let address = crate::SipSockets::bind(([127, 0, 0, 1], 0).into()).unwrap().address();
+        let mut child = Command::new("dnsmasq")
+            .args([
+                "--no-daemon",
+                "--conf-file=/dev/null",
+                "--no-resolv",
+                "--no-hosts",
+                "--local=/#/",
+            ])
+            .args([
+                "--bind-interfaces",
+                "--listen-address=127.0.0.1",
+                &format!("--port={}", address.port()),
+            ])
+            .args(ZONE)
+            .stderr(Stdio::piped())
+            .spawn()
+            .expect("dnsmasq is installed, as `make test` sees to");
+        let mut line = String::new();
+        BufReader::new(child.stderr.as_mut().unwrap()).read_line(&mut line).unwrap();
+        assert!(line.contains("started"), "{line}");
+        Self(child, address)
+    }
+}
+
+impl Drop for Dnsmasq {
+    fn drop(&mut self) {
+        let _ = self.0.kill();
+        let _ = self.0.wait();
+    }
+}
+
+#[tokio::test]
+async fn naptr_then_srv_then_addresses() {
+    let server = Dnsmasq::start();
+    let dns = Dns::new(&[server.1]).unwrap();
+    let (tcp, udp_v6, udp_v4) =
+        ("TCP 192.0.2.1:5070", "UDP [2001:db8::2]:5081", "UDP 192.0.2.1:5082");
+    let cases: [(&str, Option<u16>, Option<Transport>, &[&str]); 7] = [
+        ("full.example", None, None, &[tcp, udp_v6, udp_v4]),
+        ("full.example", Some(5099), None, &["UDP 192.0.2.9:5099"]),
+        ("full.example", None, Some(Transport::Tcp), &["TCP 192.0.2.9:5060"]),
+        ("psap.example", None, None, &[udp_v6, udp_v4, tcp]),
+        ("psap.example", None, Some(Transport::Tcp), &[tcp]),
+        ("closed.example", None, None, &[]),
+        ("unknown.example", None, None, &[]),
+    ];
+    for (host, port, transport, expected) in cases {
+        let lookup = Lookup { host: host.into(), port, transport };
+        let found = dns.locate(&lookup).await;
+        let found: Vec<_> =
+            found.iter().map(|(t, address)| format!("{} {address}", t.name())).collect();
+        assert_eq!(found, expected, "{lookup:?}");
+    }
+}
+
+#[test]
+fn equal_priorities_share_by_weight() {
+    let mut random = StdRng::seed_from_u64(112);
+    let records = vec![SRV::new(1, 10, 1, Name::root()), SRV::new(1, 30, 2, Name::root())];
+    let first = |_: &u32| by_priority_and_weight(records.clone(), || random.random())[0].port == 2;
+    let heavier_first = (0..4000).filter(first).count();
+    assert!((2900..3100).contains(&heavier_first), "{heavier_first}");
+}
