@@ -22,6 +22,9 @@ impl Snapshot {
         }
         let digits = dialled_number(uri)?;
         let found = self.emergency_number(&digits)?;
-        Some(Recognised { service: found.service.clone(), listed: Some((digits, found.list.into())) })
+        Some(Recognised {
+            service: found.service.clone(),
+            listed: Some((digits, found.list.into())),
+        })
     }
 }

@@ -1,1 +1,34 @@
-//! Settings, telemetry, health and shutdown for every service.
+//! What every service runs on: settings, the live region, logs and metrics, health, shutdown,
+//! and the record that explains each call.
+
+mod admin;
+mod handover;
+mod journal;
+mod live_region;
+mod logging;
+mod metrics;
+mod process;
+mod proxy_service;
+mod record;
+mod settings;
+
+pub use handover::Handover;
+pub use journal::Journal;
+pub use live_region::LiveRegion;
+pub use logging::Logging;
+pub use process::Process;
+pub use proxy_service::{Ask, Bound, ProxyService, Sip, nothing_to_ask};
+pub use record::Record;
+pub use settings::{Advertised, ProcessSettings, ProxySettings};
+
+/// The services' names, as links, tokens and logs have them.
+pub mod service {
+    /// The P-CSCF.
+    pub const PCSCF: &str = "pcscf";
+    /// The E-CSCF.
+    pub const ECSCF: &str = "ecscf";
+    /// The LRF.
+    pub const LRF: &str = "lrf";
+    /// The PSAP gateway.
+    pub const GATEWAY: &str = "psap-gateway";
+}

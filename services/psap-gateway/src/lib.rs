@@ -1,1 +1,54 @@
 //! The PSAP gateway: delivers calls and fails over.
+
+mod plan;
+mod presentation;
+mod role;
+
+use std::net::SocketAddr;
+
+use mayday_runtime::{
+    Advertised, Bound, Process, ProxyService, ProxySettings, Sip, nothing_to_ask, service,
+};
+
+pub use role::Gateway;
+
+/// The gateway's own flags.
+#[derive(Clone, Debug, clap::Args)]
+#[group(id = "psap-gateway")]
+pub struct Settings {
+    /// Take links from E-CSCFs here
+    #[arg(long, env = "MAYDAY_GRPC", value_name = "ADDRESS", default_value = "127.0.0.1:7064")]
+    pub grpc: SocketAddr,
+
+    /// Speak SIP to PSAPs from here, on UDP and TCP. Give one address for each IP version
+    #[arg(
+        long,
+        env = "MAYDAY_SIP",
+        value_name = "ADDRESS",
+        value_delimiter = ',',
+        default_value = "127.0.0.1:5064"
+    )]
+    pub sip: Vec<SocketAddr>,
+
+    /// The stable address that PSAPs reach each --sip at [default: as bound]
+    #[arg(long, env = "MAYDAY_ADVERTISE", value_name = "HOST[:PORT]", value_delimiter = ',')]
+    pub advertise: Vec<Advertised>,
+}
+
+/// Starts a gateway in `process`.
+pub fn start(
+    settings: Settings,
+    proxy: &ProxySettings,
+    process: &mut Process,
+) -> anyhow::Result<Bound> {
+    let service = ProxyService {
+        name: service::GATEWAY,
+        role: Gateway::new(process.region()),
+        ask: nothing_to_ask::<Gateway>(),
+        sip: Sip { listen: settings.sip, advertise: settings.advertise },
+        links_in: Some(settings.grpc),
+        links_out: None,
+        hides_topology: true,
+    };
+    service.start(proxy, process)
+}

@@ -1,0 +1,87 @@
+//! The counters behind `/metrics`. Every label value comes from a closed set.
+
+use prometheus_client::metrics::counter::Counter;
+use prometheus_client::metrics::family::Family;
+use prometheus_client::registry::Registry;
+
+type Labelled = Family<[(&'static str, &'static str); 1], Counter>;
+
+macro_rules! label_values {
+    ($(#[$doc:meta])* $name:ident { $($(#[$variant_doc:meta])* $variant:ident = $label:literal,)* }) => {
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        pub(crate) enum $name {
+            $($(#[$variant_doc])* $variant,)*
+        }
+
+        impl $name {
+            const ALL: &[Self] = &[$(Self::$variant),*];
+
+            pub(crate) fn label(self) -> &'static str {
+                match self {
+                    $(Self::$variant => $label,)*
+                }
+            }
+        }
+    };
+}
+
+label_values! {
+    /// How an emergency request ended.
+    Ending {
+        Answered = "answered",
+        /// A PSAP turned it down in a way that ends the search.
+        Declined = "declined",
+        /// By the caller.
+        Cancelled = "cancelled",
+        /// By policy.
+        Refused = "refused",
+        Failed = "failed",
+    }
+}
+
+label_values! {
+    /// Something that cost precision or a call. `docs/running.md` gives cause, effect and action.
+    Alarm {
+        NoLocation = "no_location",
+        BadLocation = "bad_location",
+        NoLrf = "no_lrf",
+        Failover = "failover",
+        Undelivered = "undelivered",
+        BadRegion = "bad_region",
+    }
+}
+
+pub(crate) struct Metrics {
+    registry: Registry,
+    calls: Labelled,
+    alarms: Labelled,
+}
+
+impl Metrics {
+    /// Every series starts at zero, so that a rate sees its first event.
+    pub(crate) fn new() -> Self {
+        let (calls, alarms) = (Labelled::default(), Labelled::default());
+        let mut registry = Registry::with_prefix("mayday");
+        registry.register("calls", "Emergency requests that ended here", calls.clone());
+        registry.register("alarms", "Faults that cost precision or a call", alarms.clone());
+        let metrics = Self { registry, calls, alarms };
+        Ending::ALL.iter().for_each(|ending| drop(metrics.calls(*ending)));
+        Alarm::ALL.iter().for_each(|alarm| drop(metrics.alarms(*alarm)));
+        metrics
+    }
+
+    pub(crate) fn calls(&self, ending: Ending) -> Counter {
+        self.calls.get_or_create_owned(&[("outcome", ending.label())])
+    }
+
+    pub(crate) fn alarms(&self, alarm: Alarm) -> Counter {
+        self.alarms.get_or_create_owned(&[("alarm", alarm.label())])
+    }
+
+    /// In the OpenMetrics text format.
+    pub(crate) fn encode(&self) -> Result<String, std::fmt::Error> {
+        let mut text = String::new();
+        prometheus_client::encoding::text::encode(&mut text, &self.registry).map(|()| text)
+    }
+}

@@ -1,0 +1,161 @@
+//! The life of a process: start, readiness, draining and exit.
+
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Context, anyhow};
+use mayday_transport::{Gauges, Tap, listen};
+use tokio::signal::unix::{Signal, SignalKind, signal};
+use tokio::sync::watch;
+use tokio::task::JoinSet;
+use tokio::time::{sleep, timeout};
+
+use crate::live_region::{LiveRegion, Reloader};
+use crate::settings::ProcessSettings;
+use crate::{Journal, admin};
+
+/// How often start-up and draining look at their conditions.
+const POLL: Duration = Duration::from_millis(10);
+/// Time for the other replicas to hear that this one is draining, and for its last messages to go.
+const SETTLE: Duration = Duration::from_millis(100);
+
+type Condition = (String, Arc<dyn Fn() -> bool + Send + Sync>);
+
+/// One or more services, and what they share.
+pub struct Process {
+    region: LiveRegion,
+    pub(crate) journal: Journal,
+    pub(crate) tap: Option<Tap>,
+    pub(crate) gauges: Vec<Arc<Gauges>>,
+    conditions: Vec<Condition>,
+    draining: watch::Sender<bool>,
+    tasks: JoinSet<anyhow::Error>,
+}
+
+impl Process {
+    /// A process whose region never changes. `tap` sees every message.
+    pub fn new(region: LiveRegion, journal: Journal, tap: Option<Tap>) -> Self {
+        let (gauges, conditions, tasks) = (Vec::new(), Vec::new(), JoinSet::new());
+        Self {
+            region,
+            journal,
+            tap,
+            gauges,
+            conditions,
+            draining: watch::Sender::new(false),
+            tasks,
+        }
+    }
+
+    /// A process that loads its region from `folder`, and again whenever that changes.
+    pub fn watching(folder: &Path, settings: &ProcessSettings) -> anyhow::Result<Self> {
+        let reloader = Reloader::load(folder)
+            .map_err(|problems| anyhow!("the region cannot be loaded:\n{problems}"))?;
+        let journal = Journal::new(settings.log_personal_data);
+        let (region, metrics) = (reloader.region.clone(), Arc::clone(&journal.metrics));
+        std::thread::Builder::new()
+            .name("reload".into())
+            .spawn(move || reloader.watch(&metrics))?;
+        Ok(Self::new(region, journal, None))
+    }
+
+    /// The region that every service here routes with.
+    pub fn region(&self) -> LiveRegion {
+        self.region.clone()
+    }
+
+    /// Runs a task that the process cannot do without: if it ends, so does the process.
+    pub fn spawn(
+        &mut self,
+        name: &'static str,
+        task: impl Future<Output = anyhow::Result<()>> + Send + 'static,
+    ) {
+        self.tasks.spawn(async move {
+            let cause = task.await.err().unwrap_or_else(|| anyhow!("it gave no cause"));
+            cause.context(format!("{name} has stopped"))
+        });
+    }
+
+    /// The process is not ready until `holds`. Till then `/readyz` shows `obstacle`.
+    pub fn ready_when(
+        &mut self,
+        obstacle: String,
+        holds: impl Fn() -> bool + Send + Sync + 'static,
+    ) {
+        self.conditions.push((obstacle, Arc::new(holds)));
+    }
+
+    /// Waits until every service can take calls.
+    pub fn ready(&self) -> impl Future<Output = ()> + use<> {
+        let obstacles = self.obstacles();
+        async move {
+            while !obstacles().is_empty() {
+                sleep(POLL).await;
+            }
+        }
+    }
+
+    /// Serves until SIGTERM or SIGINT, then drains. A second signal ends it at once.
+    pub async fn run(mut self, settings: &ProcessSettings) -> anyhow::Result<()> {
+        let mut signals = [signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?];
+        let (listener, address) = listen(settings.admin).context("the admin port")?;
+        let routes = admin::routes(self.obstacles(), Arc::clone(&self.journal.metrics));
+        self.spawn("the admin port", async { Ok(axum::serve(listener, routes).await?) });
+        tracing::info!(service = "admin", http = %address, "listening");
+        let ready = self.ready();
+        tokio::spawn(async {
+            ready.await;
+            tracing::info!("ready");
+        });
+
+        tokio::select! {
+            () = either(&mut signals) => {}
+            Some(ended) = self.tasks.join_next() => return Err(ended?),
+        }
+        tokio::select! {
+            () = either(&mut signals) => {}
+            () = self.drain(Duration::from_secs(settings.drain_seconds.into())) => {}
+        }
+        Ok(())
+    }
+
+    /// Comes when the process starts to drain.
+    pub(crate) fn draining(&self) -> impl Future<Output = ()> + use<> {
+        let mut draining = self.draining.subscribe();
+        async move { drop(draining.wait_for(|draining| *draining).await) }
+    }
+
+    /// Established calls need no wait: any replica can carry them.
+    async fn drain(&self, limit: Duration) {
+        let pending = || self.gauges.iter().map(|gauges| gauges.pending_requests()).sum::<usize>();
+        tracing::info!(pending = pending(), "draining");
+        self.draining.send_replace(true);
+        let idle = async {
+            sleep(SETTLE).await;
+            while pending() > 0 {
+                sleep(POLL).await;
+            }
+            sleep(SETTLE).await;
+        };
+        if timeout(limit, idle).await.is_err() && pending() > 0 {
+            tracing::warn!(pending = pending(), "stopping with requests unanswered");
+        }
+    }
+
+    fn obstacles(&self) -> impl Fn() -> Vec<String> + Clone + use<> {
+        let (conditions, draining) = (self.conditions.clone(), self.draining.subscribe());
+        move || {
+            let unmet =
+                conditions.iter().filter(|(_, holds)| !holds()).map(|(text, _)| text.clone());
+            unmet.chain(draining.borrow().then(|| "draining".to_owned())).collect()
+        }
+    }
+}
+
+async fn either([first, second]: &mut [Signal; 2]) {
+    tokio::select! {
+        _ = first.recv() => {}
+        _ = second.recv() => {}
+    }
+}

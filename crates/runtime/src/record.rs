@@ -1,0 +1,73 @@
+//! A call's decision record, while one service adds its part.
+
+use std::time::Duration;
+
+use mayday_proto::{Attempt, Decision};
+use mayday_region::Recognised;
+use mayday_sip::{Flow, Message, Moment, Outcome, Setback};
+
+/// The caller chooses the Call-ID, so only this many bytes of it are kept.
+const MAX_CALL_ID: usize = 256;
+
+/// A [`Decision`] and the time at which its request arrived.
+#[derive(Debug)]
+pub struct Record {
+    /// What has been decided so far.
+    pub decision: Box<Decision>,
+    arrived: Moment,
+}
+
+impl Record {
+    /// Goes on with the record that came with `request`, or starts one.
+    pub fn open(request: &Message, received: Option<Box<Decision>>, now: Moment) -> Self {
+        let mut decision = received.unwrap_or_default();
+        if decision.call_id.is_empty() {
+            let call_id = request.call_id();
+            decision.call_id =
+                String::from_utf8_lossy(call_id.get(..MAX_CALL_ID).unwrap_or(call_id)).into();
+        }
+        Self { decision, arrived: now }
+    }
+
+    /// Notes which identifier made the request an emergency one.
+    pub fn recognised(&mut self, identifier: Recognised) {
+        self.decision.service = identifier.service.to_string();
+        if let Some(listed) = identifier.listed {
+            (self.decision.number, self.decision.number_list) = listed;
+        }
+    }
+
+    /// How long the request has been at this service.
+    pub fn age(&self, now: Moment) -> Duration {
+        now.since(self.arrived)
+    }
+
+    /// Notes an address of `target` that failed.
+    pub fn failed(&mut self, target: &str, setback: &Setback<'_>, now: Moment) -> &mut Attempt {
+        self.tried(target, setback.flow, setback.cause.to_string(), now)
+    }
+
+    /// Notes how a try at `target` ended.
+    pub fn tried(
+        &mut self,
+        target: &str,
+        flow: Option<Flow>,
+        result: String,
+        now: Moment,
+    ) -> &mut Attempt {
+        let attempt = Attempt {
+            target: target.into(),
+            address: flow.map(|flow| flow.to_string()).unwrap_or_default(),
+            result,
+            ended_ms: self.age(now).as_millis().try_into().unwrap_or(u32::MAX),
+            sdp_only: false,
+        };
+        self.decision.attempts.push_mut(attempt)
+    }
+
+    /// The finished record.
+    pub fn close(mut self, outcome: &Outcome<'_>) -> Box<Decision> {
+        self.decision.status = outcome.response.status().map_or(0, |status| status.code().into());
+        self.decision
+    }
+}

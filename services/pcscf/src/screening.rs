@@ -1,0 +1,78 @@
+//! TS 24.229 5.2.1: what may not cross between a phone and the network.
+
+use mayday_emergency::header::{
+    GEOLOCATION, P_ACCESS_NETWORK_INFO, P_ASSERTED_IDENTITY, P_CHARGING_FUNCTION_ADDRESSES,
+    P_CHARGING_VECTOR, P_VISITED_NETWORK_ID, PRIORITY, RESOURCE_PRIORITY,
+};
+use mayday_sip::header::{Name, PROXY_REQUIRE, VIA};
+use mayday_sip::{Edit, Message, split_params};
+
+const CHARGING: [Name; 2] = [P_CHARGING_VECTOR, P_CHARGING_FUNCTION_ADDRESSES];
+
+/// Fields that only the network may vouch for.
+const ASSERTED: [Name; 9] = [
+    P_ASSERTED_IDENTITY,
+    P_VISITED_NETWORK_ID,
+    PRIORITY,
+    RESOURCE_PRIORITY,
+    Name::new("P-Asserted-Service"),
+    Name::new("P-Served-User"),
+    Name::new("Attestation-Info"),
+    Name::new("Origination-Id"),
+    // The draft that came before P-Asserted-Identity. PSTN gateways still honour it.
+    Name::new("Remote-Party-ID"),
+];
+
+/// RFC 3329 is between the phone and its first hop, and an unregistered call goes on without it.
+const SECURITY_AGREEMENT: [Name; 2] = [Name::new("Security-Client"), Name::new("Security-Verify")];
+
+/// Seconds between the keep-alives of a phone that offers them: less than a NAT's usual 30.
+const KEEP_ALIVE: &str = "25";
+
+/// Removes whatever a phone is not trusted to say.
+pub(crate) fn from_phone(message: &mut Message) {
+    let headers = &mut message.headers;
+    for name in ASSERTED.into_iter().chain(CHARGING).chain(SECURITY_AGREEMENT) {
+        headers.remove(name);
+    }
+    // By text and not by grammar, so that no odd quoting can make another parser see it.
+    headers
+        .edit_list(P_ACCESS_NETWORK_INFO, |value| remove_if(mentions(value, "network-provided")));
+    headers.edit_list(GEOLOCATION, without_source);
+    // Left in, either tag would earn the call a 420. Privacy itself is for policy to decide.
+    for name in [PROXY_REQUIRE, Name::new("Require")] {
+        headers.edit_list(name, |tag| {
+            remove_if(
+                tag.eq_ignore_ascii_case(b"sec-agree") || tag.eq_ignore_ascii_case(b"privacy"),
+            )
+        });
+    }
+}
+
+/// Removes whatever a phone may not see, and accepts its offer of keep-alives (RFC 6223 4.4).
+pub(crate) fn to_phone(message: &mut Message) {
+    CHARGING.into_iter().for_each(|name| message.headers.remove(name));
+    let offer = message.via().filter(|via| message.status().is_some() && via.params.has("keep"));
+    if let Some(accepted) = offer.map(|via| via.with_param("keep", KEEP_ALIVE)) {
+        message.headers.replace_first(VIA, accepted);
+    }
+}
+
+/// RFC 8787 4: `loc-src` says that a network element added the location.
+fn without_source(value: &[u8]) -> Edit {
+    let (uri, params) = split_params(value);
+    if !params.has("loc-src") {
+        return Edit::Keep;
+    }
+    let mut kept = uri.to_vec();
+    params.write_except(&["loc-src"], &mut kept);
+    Edit::Replace(kept)
+}
+
+fn mentions(value: &[u8], word: &str) -> bool {
+    value.windows(word.len()).any(|window| window.eq_ignore_ascii_case(word.as_bytes()))
+}
+
+fn remove_if(is_unwanted: bool) -> Edit {
+    if is_unwanted { Edit::Remove } else { Edit::Keep }
+}
