@@ -1,6 +1,20 @@
 //! Puts a routing decision into plain English.
 
-use mayday_proto::{Basis, Routing, Sighting, Source, Verdict};
+use mayday_proto::{Attempt, Basis, Decision, Routing, Sighting, Source, Verdict};
+
+/// What was dialled, where that led, and who answered.
+pub(crate) fn decision(decision: &Decision) -> Vec<String> {
+    let Decision { service, number, number_list, .. } = decision;
+    let mut lines = vec![match number.is_empty() {
+        true => format!("The phone asked for {service}."),
+        false => format!("{number} is on the list {number_list}, and means {service}."),
+    }];
+    lines.extend(decision.routing.iter().flat_map(routing));
+    lines.extend(decision.attempts.iter().map(|Attempt { target, result, ended_ms, .. }| {
+        format!("Tried {target}: {result} after {ended_ms} ms.")
+    }));
+    lines
+}
 
 /// One line for each location that was seen, then one for the choice of PSAP.
 pub(crate) fn routing(routing: &Routing) -> Vec<String> {

@@ -1,33 +1,83 @@
 //! The `mayday` binary.
 
 mod check;
+mod demo;
 mod explain;
 mod route;
+mod serve;
+mod up;
 
 use std::process::ExitCode;
 
 use clap::Parser;
 
+use serve::{OneService, WithSip, admin_on};
+
 /// The emergency-call core of an IMS network
 #[derive(Parser)]
 #[command(name = "mayday", version)]
 enum Command {
+    /// Place calls through a small built-in region, and explain each
+    Demo,
+    /// Run all four services in one process
+    Up(up::Args),
     /// List every error in a region folder
     Check(check::Args),
     /// Say where a call would go, and why
     Route(route::Args),
+    /// Run the P-CSCF, which phones send their calls to
+    Pcscf(OneService<WithSip<mayday_pcscf::Settings>>),
+    /// Run the E-CSCF, which asks the LRF where each call goes
+    #[command(mut_arg("admin", admin_on("127.0.0.1:8082")))]
+    Ecscf(OneService<WithSip<mayday_ecscf::Settings>>),
+    /// Run the LRF, which finds the caller and chooses the PSAP
+    #[command(mut_arg("admin", admin_on("127.0.0.1:8083")))]
+    Lrf(OneService<mayday_lrf::Settings>),
+    /// Run the gateway, which delivers calls to the PSAPs
+    #[command(mut_arg("admin", admin_on("127.0.0.1:8084")))]
+    PsapGateway(OneService<WithSip<mayday_psap_gateway::Settings>>),
 }
 
 fn main() -> ExitCode {
     let result = match Command::parse() {
+        Command::Demo => demo::run(),
+        Command::Up(args) => up::run(args),
         Command::Check(args) => check::run(&args),
         Command::Route(args) => route::run(&args),
+        Command::Pcscf(args) => {
+            args.run(|s, process| mayday_pcscf::start(s.own, &s.proxy, process))
+        }
+        Command::Ecscf(args) => {
+            args.run(|s, process| mayday_ecscf::start(s.own, &s.proxy, process))
+        }
+        Command::Lrf(args) => args.run(|settings, process| mayday_lrf::start(&settings, process)),
+        Command::PsapGateway(args) => {
+            args.run(|s, process| mayday_psap_gateway::start(s.own, &s.proxy, process))
+        }
     };
     match result {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             eprintln!("mayday: {error:#}");
             ExitCode::FAILURE
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::CommandFactory;
+
+    use super::*;
+
+    #[test]
+    fn every_flag_has_a_variable_named_after_it() {
+        Command::command().debug_assert();
+        for command in Command::command().get_subcommands() {
+            for (flag, long) in command.get_arguments().filter_map(|a| Some((a, a.get_long()?))) {
+                let expected = format!("MAYDAY_{}", long.to_uppercase().replace('-', "_"));
+                assert_eq!(flag.get_env(), Some(expected.as_ref()), "{}", command.get_name());
+            }
         }
     }
 }

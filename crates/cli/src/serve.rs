@@ -1,0 +1,63 @@
+//! Runs services until they are told to stop.
+
+use std::path::{Path, PathBuf};
+
+use mayday_runtime::{Logging, Process, ProcessSettings, ProxySettings};
+
+/// The flags of a subcommand that runs one service.
+#[derive(clap::Args)]
+pub(crate) struct OneService<Settings: clap::Args> {
+    /// The region folder. Changes to it are loaded while the service runs
+    #[arg(long, env = "MAYDAY_REGION", value_name = "DIR")]
+    region: PathBuf,
+    #[command(flatten)]
+    settings: Settings,
+    #[command(flatten)]
+    process: ProcessSettings,
+}
+
+/// The flags of a service that carries SIP.
+#[derive(clap::Args)]
+pub(crate) struct WithSip<Own: clap::Args> {
+    #[command(flatten)]
+    pub(crate) own: Own,
+    #[command(flatten)]
+    pub(crate) proxy: ProxySettings,
+}
+
+impl<Settings: clap::Args> OneService<Settings> {
+    pub(crate) fn run<Bound>(
+        self,
+        start: impl FnOnce(Settings, &mut Process) -> anyhow::Result<Bound>,
+    ) -> anyhow::Result<()> {
+        serve(&self.region, &self.process, |process| start(self.settings, process))
+    }
+}
+
+/// Gives a service its own admin port, so that all four can run on one host with no flags.
+pub(crate) fn admin_on(address: &'static str) -> impl FnOnce(clap::Arg) -> clap::Arg {
+    move |flag| flag.default_value(address)
+}
+
+/// Loads the region, lets `start` add services, and runs them.
+pub(crate) fn serve<Bound>(
+    region: &Path,
+    settings: &ProcessSettings,
+    start: impl FnOnce(&mut Process) -> anyhow::Result<Bound>,
+) -> anyhow::Result<()> {
+    let _log = Logging::start(settings)?;
+    let mut process = Process::watching(region, settings)?;
+    on_one_thread(async {
+        start(&mut process)?;
+        process.run(settings).await
+    })
+}
+
+/// A message costs less to handle than to pass between threads. More load takes more replicas.
+pub(crate) fn on_one_thread(work: impl Future<Output = anyhow::Result<()>>) -> anyhow::Result<()> {
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    let result = runtime.block_on(work);
+    // A DNS look-up that hangs must not hold up the exit.
+    runtime.shutdown_background();
+    result
+}
