@@ -135,7 +135,10 @@ fn ring(shape: Element<'_>, dimensions: usize) -> Result<Vec<Vertex>, Flaw> {
 }
 
 fn position_list(text: &str, stated: usize) -> Result<Vec<Vertex>, Flaw> {
-    let words: Vec<&str> = words(text).collect();
+    let words: Vec<&str> = words(text).take(3 * MAX_VERTICES + 1).collect();
+    if words.len() > 3 * MAX_VERTICES {
+        return Err(Flaw::TooLarge);
+    }
     // A ring that closes shows its dimensions better than its label does.
     let closes = |size: &usize| {
         words.len().is_multiple_of(*size)

@@ -1,6 +1,6 @@
 //! Reads the locations in a PIDF-LO document (RFC 4119, RFC 5491).
 
-use crate::xml::{self, Document, Element};
+use crate::xml::{self, Document, Element, outermost};
 use crate::{CivicAddress, Flaw, Shape, gml};
 
 /// The most locations that one document gives.
@@ -32,9 +32,9 @@ pub fn read_pidf(document: &[u8]) -> Result<Vec<Location>, Flaw> {
     let document = Document::parse(&text);
 
     let mut holders: Vec<_> =
-        document.elements().filter(|element| element.is("location-info")).collect();
+        outermost(document.elements(), |element| element.is("location-info")).collect();
     if holders.is_empty() {
-        holders.extend(document.elements().filter(|element| element.is("geopriv")));
+        holders.extend(outermost(document.elements(), |element| element.is("geopriv")));
     }
     holders.sort_by_cached_key(|holder| priority(*holder));
 
@@ -60,8 +60,8 @@ fn priority(holder: Element<'_>) -> usize {
 
 /// Pairs the first shape with the first address, and so on.
 fn locations_in(holder: Element<'_>) -> impl Iterator<Item = Location> {
-    let mut shapes = holder.outermost(gml::is_shape);
-    let mut addresses = holder.outermost(|element| element.is("civicAddress"));
+    let mut shapes = outermost(holder.descendants(), gml::is_shape);
+    let mut addresses = outermost(holder.descendants(), |element| element.is("civicAddress"));
     std::iter::from_fn(move || {
         let (shape, address) = (shapes.next(), addresses.next());
         shape.or(address)?;

@@ -17,6 +17,9 @@ const MAX_BYTES: usize = 128 * 1024;
 const MAX_DEPTH: usize = 64;
 const MAX_ELEMENTS: usize = 4096;
 
+/// Each mismatched end tag costs a search of the open elements.
+const MAX_REPAIRS: usize = 32;
+
 /// The document's text, from UTF-8, UTF-16 or Latin-1.
 pub(crate) fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, Flaw> {
     if bytes.len() > MAX_BYTES {
@@ -86,6 +89,7 @@ impl<'a> Document<'a> {
         config.check_end_names = false;
 
         let mut open: Vec<usize> = Vec::with_capacity(16);
+        let mut repairs = 0;
         loop {
             let text = match reader.read_event().map_err(|_| Flaw::Malformed)? {
                 Event::Start(tag) => {
@@ -97,7 +101,13 @@ impl<'a> Document<'a> {
                     continue;
                 }
                 Event::End(tag) => {
-                    self.close(tag.local_name().into_inner(), &mut open);
+                    if !self.close(tag.local_name().into_inner(), &mut open) {
+                        self.flaw = Some(Flaw::Malformed);
+                        repairs += 1;
+                    }
+                    if repairs > MAX_REPAIRS {
+                        return Ok(());
+                    }
                     continue;
                 }
                 Event::Text(text) => text.into_inner(),
@@ -133,23 +143,38 @@ impl<'a> Document<'a> {
     }
 
     /// Closes the nearest open element called `name`, and all inside it.
-    fn close(&mut self, name: &str, open: &mut Vec<usize>) {
+    /// True if that was exactly one element.
+    fn close(&mut self, name: &str, open: &mut Vec<usize>) -> bool {
         let named = |&index: &usize| Element { document: self, index }.is(name);
         let depth = open.iter().rposition(named).unwrap_or(open.len());
-        if depth + 1 != open.len() {
-            self.flaw = Some(Flaw::Malformed);
-        }
+        let matched = depth + 1 == open.len();
         let end = self.nodes.len();
         for index in open.drain(depth..) {
             if let Some(node) = self.nodes.get_mut(index) {
                 node.end = Some(end);
             }
         }
+        matched
     }
 
     pub(crate) fn elements(&self) -> impl Iterator<Item = Element<'_>> {
         (0..self.nodes.len()).map(|index| Element { document: self, index })
     }
+}
+
+/// Those of `elements` that `wanted` accepts, without looking inside them.
+pub(crate) fn outermost<'a>(
+    elements: impl Iterator<Item = Element<'a>>,
+    wanted: impl Fn(Element<'a>) -> bool,
+) -> impl Iterator<Item = Element<'a>> {
+    let mut next = 0;
+    elements.filter(move |element| {
+        let take = element.index >= next && wanted(*element);
+        if take {
+            next = element.end();
+        }
+        take
+    })
 }
 
 #[derive(Clone, Copy)]
@@ -197,18 +222,6 @@ impl<'a> Element<'a> {
 
     pub(crate) fn descendants(self) -> impl Iterator<Item = Self> {
         (self.index + 1..self.end()).map(move |index| Self { index, ..self })
-    }
-
-    /// The descendants that `wanted` accepts, without looking inside them.
-    pub(crate) fn outermost(self, wanted: impl Fn(Self) -> bool) -> impl Iterator<Item = Self> {
-        let mut next = self.index;
-        self.descendants().filter(move |element| {
-            let take = element.index >= next && wanted(*element);
-            if take {
-                next = element.end();
-            }
-            take
-        })
     }
 
     pub(crate) fn find(self, name: &str) -> Option<Self> {

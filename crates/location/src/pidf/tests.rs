@@ -187,6 +187,9 @@ fn size_depth_and_counts_are_bounded() {
     for document in [" ".repeat(200_000), "<a>".repeat(40_000), "<a/>".repeat(30_000)] {
         assert_eq!(read_pidf(document.as_bytes()), Err(Flaw::TooLarge));
     }
+    let ring = format!("<Polygon><posList>{}</posList></Polygon>", "1 2 ".repeat(1025));
+    assert_eq!(shape(&ring), (None, Some(Flaw::TooLarge)));
+    assert_eq!(read_pidf(pidf(&("</a>".repeat(33) + POINT)).as_bytes()), Err(Flaw::Malformed));
     assert_eq!(read_pidf(pidf(&POINT.repeat(100)).as_bytes()).unwrap().len(), MAX_LOCATIONS);
 }
 
