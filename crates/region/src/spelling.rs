@@ -1,9 +1,17 @@
-//! Suggests what a misspelt name was meant to be.
+//! Compares names as people read them, and suggests what a slip was meant to be.
+
+use unicode_normalization::UnicodeNormalization;
 
 use crate::problems::quoted;
 
 /// Comparing costs the product of the lengths.
 const MAX_LEN: usize = 128;
+
+/// One spelling for texts that look alike: accents composed, and every kind
+/// of space a plain one.
+pub(crate) fn canonical(text: &str) -> String {
+    text.trim().nfc().map(|c| if c.is_whitespace() { ' ' } else { c }).collect()
+}
 
 /// The name in `known` that is nearest to `word`, if a slip could explain it.
 pub(crate) fn nearest<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {

@@ -107,7 +107,12 @@ fn delimiter(text: &str) -> u8 {
 /// A blank row, a comment, or Excel's `sep=;` line.
 fn is_filler(record: &StringRecord) -> bool {
     let first = record.get(0).unwrap_or_default();
-    first.starts_with('#') || first.starts_with("sep=") || record.as_slice().trim().is_empty()
+    // A failed formula, such as #N/A or #REF!, is a damaged row and no comment.
+    let is_failed_formula =
+        first == "#N/A" || (first.ends_with(['!', '?']) && !first.contains(' '));
+    (first.starts_with('#') && !is_failed_formula)
+        || first.starts_with("sep=")
+        || record.as_slice().trim().is_empty()
 }
 
 fn read_header(record: &StringRecord, mut report: impl FnMut(String)) -> Option<Header> {

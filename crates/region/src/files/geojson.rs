@@ -177,7 +177,10 @@ fn polygons(geometry: &RawValue, may_be_collection: bool) -> Result<Vec<Polygon>
             members.collect::<Result<Vec<_>, _>>()?.into_iter().flatten().collect()
         }
         other => {
-            return Err(format!("a boundary is a Polygon or a MultiPolygon, not {}", quoted(other)));
+            return Err(format!(
+                "a boundary is a Polygon or a MultiPolygon, not {}",
+                quoted(other)
+            ));
         }
     };
     if polygons.is_empty() {

@@ -89,7 +89,12 @@ pub(super) fn documents(
         };
         match builder.roots() {
             Ok(roots) => roots.into_iter().for_each(|root| each(Some(root), report)),
-            Err((place, cause)) => {
+            Err((place, mut cause)) => {
+                if text.contains('\u{A0}') {
+                    cause.push_str(
+                        "; the document has a no-break space, which YAML does not take for a space",
+                    );
+                }
                 report(place, cause);
                 each(None, report);
             }

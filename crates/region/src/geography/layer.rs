@@ -6,11 +6,12 @@ use std::sync::Arc;
 use mayday_emergency::ServiceUrn;
 
 use super::Polygon;
+use crate::spelling::canonical;
 
 #[derive(Debug, Default)]
 pub(crate) struct Layer {
     pub(crate) features: Vec<Arc<Feature>>,
-    /// Property, then value, then the features that have it, in order.
+    /// Property, then canonical value, then the features that have it, in order.
     pub(crate) by_property: BTreeMap<String, HashMap<String, Vec<usize>>>,
     /// Some feature could not be read, so one that seems absent may not be.
     pub(crate) incomplete: bool,
@@ -41,7 +42,7 @@ impl Layer {
             self.by_property
                 .entry(name)
                 .or_default()
-                .entry(value)
+                .entry(canonical(&value))
                 .or_default()
                 .push(self.features.len());
         }
@@ -52,8 +53,12 @@ impl Layer {
     pub(crate) fn select(&self, filter: &BTreeMap<String, Vec<String>>) -> Vec<usize> {
         let having = |(property, values): (&String, &Vec<String>)| {
             let known = self.by_property.get(property);
-            let mut found: Vec<usize> =
-                values.iter().filter_map(|value| known?.get(value)).flatten().copied().collect();
+            let mut found: Vec<usize> = values
+                .iter()
+                .filter_map(|value| known?.get(&canonical(value)))
+                .flatten()
+                .copied()
+                .collect();
             found.sort_unstable();
             found
         };

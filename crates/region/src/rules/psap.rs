@@ -8,7 +8,7 @@ use super::{Check, grammar};
 use crate::geography::Geography;
 use crate::problems::quoted;
 use crate::resources::{AreaSelector, Legacy, Psap, ResourceId};
-use crate::spelling::{hint, hint_or_list};
+use crate::spelling::{canonical, hint, hint_or_list};
 
 const MAX_KEYS_IN_RANGE: u64 = 100_000;
 
@@ -91,7 +91,7 @@ fn area(check: &mut Check<'_>, field: &str, selector: &AreaSelector, geography: 
             continue;
         };
         check.list(&field, values, 1..=10_000, |value| {
-            if known.contains_key(value) {
+            if known.contains_key(&canonical(value)) {
                 return Ok(());
             }
             let hint = hint(value, known.keys().map(String::as_str));

@@ -7,6 +7,7 @@ use mayday_location::CivicAddress;
 
 use super::Entry;
 use crate::resources::Psap;
+use crate::spelling::canonical;
 
 /// Bit `n` stands for `CivicAddress::LABELS[n]`. Those run from coarse to
 /// fine, so the more specific of two sets is the larger number.
@@ -50,7 +51,10 @@ fn key<'a>(labels: Labels, value: impl Fn(&str) -> Option<&'a str>) -> Option<St
     for (_, label) in bits().filter(|(bit, _)| labels & bit != 0) {
         // Upper case, because it also joins ß with SS and the two sigmas.
         key.extend(
-            value(label)?.chars().filter(|c| !c.is_whitespace()).flat_map(char::to_uppercase),
+            canonical(value(label)?)
+                .chars()
+                .filter(|c| !c.is_whitespace())
+                .flat_map(char::to_uppercase),
         );
         key.push('\n');
     }
