@@ -1,1 +1,170 @@
+//! The LRF against PostGIS. PostGIS reads the data files for itself and
+//! writes the questions, so the two sides share no code.
 
+use std::collections::{BTreeMap, BTreeSet};
+use std::fs;
+
+use mayday_proto::{RouteQuery, Verdict};
+use mayday_region::Snapshot;
+
+use crate::postgres::Postgres;
+use crate::shared_path;
+
+/// SQL that fills the table `area` from GeoJSON. `psap` is an expression over
+/// a feature's properties, `p`.
+pub(crate) fn areas(geojson: &str, psap: &str) -> String {
+    format!(
+        "CREATE EXTENSION postgis;
+         CREATE TABLE area AS
+           SELECT {psap} AS psap, geom, ST_Area(geom::geography) AS size
+           FROM jsonb_array_elements($json${geojson}$json$::jsonb -> 'features') AS feature,
+             LATERAL (SELECT feature -> 'properties' AS p, ST_GeomFromGeoJSON(feature -> 'geometry') AS geom) AS parts;
+         CREATE INDEX ON area USING gist (geom);
+         ANALYZE area;"
+    )
+}
+
+/// Each cell as a P-Access-Network-Info value, with its canton or "".
+pub(crate) fn luxembourg_cells() -> Vec<Vec<String>> {
+    let dir = shared_path("regions/luxembourg");
+    let read = |name| fs::read_to_string(dir.join(name)).unwrap();
+    let cantons = areas(&read("cantons.geojson"), "lower(replace(p ->> 'name', 'Canton ', ''))");
+    let cells = read("cells.csv");
+    let cells = cells.trim_end();
+    Postgres::start().query(&format!(
+        "{cantons}
+         CREATE TABLE site (radio text, mcc int, net int, lac int, cell bigint, unit text, lon float8, lat float8,
+           range text, samples text, changeable text, created text, updated text, signal text);
+         COPY site FROM STDIN (FORMAT csv, HEADER);\n{cells}\n\\.
+         SELECT
+           CASE radio
+             WHEN 'GSM' THEN '3GPP-GERAN;cgi-3gpp='
+             WHEN 'UMTS' THEN '3GPP-UTRAN-FDD;utran-cell-id-3gpp='
+             WHEN 'LTE' THEN '3GPP-E-UTRAN-FDD;utran-cell-id-3gpp='
+           END || mcc || lpad(net::text, 2, '0') || upper(lpad(to_hex(lac), 4, '0')
+             || lpad(to_hex(cell), CASE radio WHEN 'GSM' THEN 4 ELSE 7 END, '0')),
+           psap
+         FROM site LEFT JOIN area ON ST_Covers(geom, ST_Point(lon, lat, 4326));"
+    ))
+}
+
+#[test]
+fn every_luxembourg_cell_goes_to_the_canton_that_postgis_finds() {
+    let rows = luxembourg_cells();
+    let region = Snapshot::load(&shared_path("regions/luxembourg")).unwrap();
+    let mut outside = 0;
+    for row in &rows {
+        let (header, canton) = (&row[0], row[1].as_str());
+        let query = RouteQuery { access_network: vec![header.clone()], ..RouteQuery::default() };
+        let routing = mayday_lrf::route(&region, &query);
+        let expected = if canton.is_empty() {
+            ("national", Verdict::Outside)
+        } else {
+            (canton, Verdict::Used)
+        };
+        assert_eq!((routing.psap.as_str(), routing.sightings[0].verdict()), expected, "{header}");
+        outside += usize::from(canton.is_empty());
+    }
+    assert_eq!((rows.len(), outside), (21_195, 3_133));
+}
+
+/// 100,000 seeded points, each with the kind of place that it tests.
+const POINTS: &str = "
+    DO $$ BEGIN PERFORM setseed(0.112); END $$;
+    CREATE TABLE part AS SELECT psap, (ST_Dump(geom)).geom FROM area;
+    CREATE TABLE vertex AS SELECT (ST_DumpPoints(geom)).geom FROM area ORDER BY psap;
+    CREATE TABLE spot (kind text, at geometry);
+    INSERT INTO spot SELECT 'county', (ST_Dump(ST_GeneratePoints(ST_MakeValid(geom), 22, psap::int))).geom FROM area;
+    INSERT INTO spot
+      SELECT CASE WHEN ST_XMin(geom) > 0 THEN 'east of 180' ELSE 'west of 180' END,
+        (ST_Dump(ST_GeneratePoints(geom, 30, 1))).geom
+      FROM part WHERE ST_XMin(geom) > 170 OR ST_XMax(geom) < -175;
+    INSERT INTO spot
+      SELECT 'hole', (ST_Dump(ST_GeneratePoints(ring.geom, 50, 1))).geom
+      FROM part, ST_DumpRings(part.geom) AS ring WHERE ring.path[1] > 0;
+    INSERT INTO spot SELECT 'vertex', geom FROM vertex ORDER BY random() LIMIT 4000;
+    INSERT INTO spot SELECT 'level with a vertex', ST_Translate(geom, (random() - 0.5) / 5, 0)
+      FROM vertex WHERE abs(ST_X(geom)) < 179.8 ORDER BY random() LIMIT 4000;
+    INSERT INTO spot SELECT 'near a vertex', ST_Translate(geom, (random() - 0.5) / 1e4, (random() - 0.5) / 1e4)
+      FROM vertex ORDER BY random() LIMIT 10000;
+    INSERT INTO spot SELECT 'anywhere', ST_Point(-180 + random() * 116, 17 + random() * 55, 4326)
+      FROM generate_series(1, 100000 - (SELECT count(*) FROM spot));";
+
+/// A point on a border is in several counties, and the smallest wins. The two
+/// sides measure on different earths, so sizes within 1% count as a tie.
+const ANSWERS: &str = "
+    SELECT kind, ST_Y(at), ST_X(at), (
+      SELECT string_agg(psap, ' ')
+      FROM (SELECT psap, size, min(size) OVER () AS least FROM area WHERE ST_Covers(geom, at)) AS covering
+      WHERE size <= least * 1.01)
+    FROM spot;";
+
+fn us_region(geojson: &str) -> Snapshot {
+    let resource = |kind: &str, name: &str, spec: &str| {
+        format!(
+            "---\n{{apiVersion: mayday.sos/v1, kind: {kind}, metadata: {{name: '{name}'}}, spec: {{{spec}}}}}\n"
+        )
+    };
+    let mut yaml = resource("EmergencyPolicy", "us", "network: {country: US}, defaultPsap: none");
+    yaml += &resource("Psap", "none", "uris: ['sip:none@psap.example']");
+    let counties: serde_json::Value = serde_json::from_str(geojson).unwrap();
+    for feature in counties["features"].as_array().unwrap() {
+        let [state, county] =
+            ["STATE", "COUNTY"].map(|name| feature["properties"][name].as_str().unwrap());
+        let area =
+            format!("{{layer: counties, where: {{STATE: ['{state}'], COUNTY: ['{county}']}}}}");
+        yaml += &resource(
+            "Psap",
+            &format!("{state}{county}"),
+            &format!("uris: ['sip:psap.example'], areas: [{area}]"),
+        );
+    }
+    Snapshot::from_files([("us.yaml", yaml.as_str()), ("counties.geojson", geojson)]).unwrap()
+}
+
+#[test]
+fn seeded_points_go_to_the_us_county_that_postgis_finds() {
+    let geojson =
+        fs::read_to_string(shared_path("corpus/us-counties/geojson-counties-fips.json")).unwrap();
+    let counties = areas(&geojson, "(p ->> 'STATE') || (p ->> 'COUNTY')");
+    let rows = Postgres::start().query(&format!("{counties}{POINTS}{ANSWERS}"));
+
+    let region = us_region(&geojson);
+    let mut reached = BTreeSet::new();
+    let mut inside = BTreeMap::<&str, usize>::new();
+    for row in &rows {
+        let [kind, latitude, longitude, counties] = row.as_slice() else { panic!("{row:?}") };
+        let pidf = format!(
+            "<presence><device><geopriv><location-info><Point><pos>{latitude} {longitude}</pos></Point>\
+             </location-info></geopriv></device></presence>"
+        );
+        let routing = mayday_lrf::route(
+            &region,
+            &RouteQuery { pidf: vec![pidf.into()], ..RouteQuery::default() },
+        );
+        if counties.is_empty() {
+            assert_eq!(
+                (routing.psap.as_str(), routing.sightings[0].verdict()),
+                ("none", Verdict::Outside),
+                "{row:?}"
+            );
+        } else {
+            assert!(
+                counties.split(' ').any(|county| county == routing.psap),
+                "{row:?} went to {}",
+                routing.psap
+            );
+            *inside.entry(kind).or_default() += 1;
+            reached.insert(routing.psap);
+        }
+    }
+
+    println!("points inside a county, by kind: {inside:?}");
+    assert_eq!((rows.len(), reached.len()), (100_000, 3_221));
+    assert!((85_000..99_000).contains(&inside.values().sum::<usize>()));
+    for kind in
+        ["east of 180", "west of 180", "hole", "vertex", "level with a vertex", "near a vertex"]
+    {
+        assert!(inside.get(kind) >= Some(&100), "too few points of the kind {kind}");
+    }
+}
