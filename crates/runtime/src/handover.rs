@@ -38,6 +38,8 @@ impl Handover {
     fn to(service: &'static str, timers: &Timers, inner_budget: Duration) -> Self {
         let patience = Patience {
             silence: Some(timers.replica_silence()),
+            // Leaving the last replica loses the call, and a dead one's link soon fails anyway.
+            last_silence: Some(4 * timers.replica_silence()),
             progress: Some(inner_budget + MARGIN),
             ringing: None,
             // When the gateway's timer C fires, it starts a whole new search.

@@ -8,4 +8,11 @@
     reason = "a test fails by panicking"
 )]
 
+mod calls;
+mod commands;
+mod faults;
 mod region_commands;
+#[path = "../rig/mod.rs"]
+mod rig;
+mod sim;
+mod wire;

@@ -11,10 +11,14 @@
     reason = "a test fails by panicking"
 )]
 
+mod calls;
 mod pidf;
 mod postgis;
 mod postgres;
 mod regions;
+#[path = "../rig/mod.rs"]
+mod rig;
+mod torture;
 
 use std::path::PathBuf;
 

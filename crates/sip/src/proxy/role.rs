@@ -135,11 +135,13 @@ impl Hop {
     }
 }
 
-/// How long one address is given. The first two limits include the time that DNS takes.
+/// How long one address is given. The time that DNS takes counts against the first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Patience {
     /// For any response.
     pub silence: Option<Duration>,
+    /// For any response from the hop's last address, if that should get longer than the others.
+    pub last_silence: Option<Duration>,
     /// For an 18x or a final response.
     pub progress: Option<Duration>,
     /// From the first 18x to a final response.
@@ -152,6 +154,7 @@ impl Patience {
     /// The limits of RFC 3261 alone.
     pub const STANDARD: Patience = Patience {
         silence: None,
+        last_silence: None,
         progress: None,
         ringing: None,
         timer_c: Duration::from_secs(181),

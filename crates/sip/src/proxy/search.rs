@@ -273,7 +273,7 @@ impl<R: Role> Context<R> {
         }
     }
 
-    fn try_next_address(&mut self, watch: Watch, node: &mut Node<R>, now: Moment) {
+    fn try_next_address(&mut self, mut watch: Watch, node: &mut Node<R>, now: Moment) {
         let Some(search) = self.search.as_deref_mut() else { return };
         search.phase = Phase::Deciding;
         let next = search.forwarding.as_mut().and_then(|f| Some((f.flows.pop_front()?, f)));
@@ -317,6 +317,9 @@ impl<R: Role> Context<R> {
         node.send(flow, wire.clone(), forwarding.note.clone().filter(|_| flow.is_link()));
         if method == Method::Ack {
             return self.settle(None, None, node, now);
+        }
+        if forwarding.flows.is_empty() {
+            watch.on_last_address(now);
         }
         let holder = Holder { attempt: forwarding.attempt, flow };
         self.branches.reserve_exact(1);

@@ -26,6 +26,13 @@ impl Watch {
         }
     }
 
+    /// The address that is being tried is the hop's last.
+    pub(super) fn on_last_address(&mut self, now: Moment) {
+        if let Some(limit) = self.patience.last_silence {
+            self.silence = Some(now + limit);
+        }
+    }
+
     pub(super) fn on_provisional(&mut self, status: Status, now: Moment) {
         self.silence = None;
         if status != Status::TRYING {

@@ -1,0 +1,51 @@
+//! The demo, and what the services say when they cannot start.
+
+use std::net::UdpSocket;
+use std::process::Command;
+
+use crate::rig::{HARBOUR, Mayday, Region, free_address};
+
+#[test]
+fn the_demo_runs_from_an_empty_folder_and_explains_each_call() {
+    let empty = tempfile::tempdir().unwrap();
+    let demo = Command::new(env!("CARGO_BIN_EXE_mayday"))
+        .arg("demo")
+        .current_dir(&empty)
+        .output()
+        .unwrap();
+    let text = String::from_utf8(demo.stdout).unwrap();
+    assert!(demo.status.success(), "{text}{}", String::from_utf8_lossy(&demo.stderr));
+    assert_eq!(text.matches("◀─ 200 BYE ──│").count(), 5, "{text}");
+    for expected in
+        ["INVITE coastguard", "could not be read", "Tried south: 486", "Tried north: 200"]
+    {
+        assert!(text.contains(expected), "no {expected} in {text}");
+    }
+}
+
+#[test]
+fn a_service_that_cannot_start_names_the_cause() {
+    let region = Region::copy(HARBOUR, free_address());
+    let taken = UdpSocket::bind(free_address()).unwrap();
+    let taken = taken.local_addr().unwrap().to_string();
+    for (flags, cause) in [
+        (&["--sip", &taken][..], &*format!("cannot listen on UDP {taken}")),
+        (&["--sip", "0.0.0.0:0"], "needs an advertised address"),
+        (&["--advertise", "a.example,b.example"], "one advertised address for each"),
+        (&["--token-key", "secret"], "64 hex digits"),
+        (&["--ecscf", "ecscf.example"], "expected host:port"),
+    ] {
+        let mut mayday = Mayday::start(&[&["pcscf", "--region", region.path()], flags].concat());
+        assert!(!mayday.exit_status().success());
+        assert!(mayday.log().contains(cause), "{}", mayday.log());
+    }
+
+    region.edit("policy.yaml", "defaultPsap", "defaultPsaps");
+    let mut mayday = Mayday::start(&["up", region.path()]);
+    assert!(!mayday.exit_status().success());
+    assert!(
+        mayday.log().contains("policy.yaml:") && !mayday.log().contains("listening"),
+        "{}",
+        mayday.log()
+    );
+}

@@ -1,0 +1,20 @@
+//! The four services' rules together, on a virtual clock, with no sockets.
+
+mod delivery;
+mod network;
+mod recognition;
+mod replicas;
+
+use mayday_lab::Caller;
+use mayday_sip::Message;
+
+use network::{PHONE, Sim};
+
+fn invite(caller: &Caller) -> Message {
+    caller.invite("call", PHONE)
+}
+
+/// A call for the PSAP `south`, whose alternate is `north`. The default is `central`.
+fn southern_call() -> Message {
+    invite(&crate::wire::from_the_south())
+}

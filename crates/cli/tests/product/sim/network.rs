@@ -1,0 +1,311 @@
+use std::collections::VecDeque;
+use std::fs;
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+use std::time::Duration;
+
+use bytes::Bytes;
+use mayday_lab::{Psap, addressee};
+use mayday_proto::Decision;
+use mayday_region::Snapshot;
+use mayday_runtime::LiveRegion;
+use mayday_sip::{
+    Config, Flow, Interface, Message, Method, Moment, Output, Proxy, Replica, Role, Status,
+    Transmit, Transport,
+};
+
+use crate::rig::HARBOUR;
+
+pub(super) const PHONE: SocketAddr =
+    SocketAddr::new(IpAddr::V4(Ipv4Addr::new(192, 0, 2, 10)), 5060);
+const PSAPS: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 5090);
+const SERVICES: [&str; 5] = ["pcscf", "ecscf", "ecscf", "psap-gateway", "psap-gateway"];
+pub(super) const ECSCFS: [usize; 2] = [1, 2];
+pub(super) const GATEWAYS: [usize; 2] = [3, 4];
+
+type Note = Option<Box<Decision>>;
+
+enum Effect {
+    Send(Transmit<Box<Decision>>),
+    Report(Box<Decision>),
+}
+
+/// A proxy with any of the roles.
+trait Node {
+    fn receive(&mut self, wire: Bytes, flow: Flow, note: Note, now: Moment);
+    fn link_up(&mut self, peer: usize);
+    fn flow_failed(&mut self, flow: Flow, now: Moment);
+    /// Runs the timers, and gives one output.
+    fn poll(&mut self, now: Moment) -> Option<Effect>;
+    fn open_transactions(&self) -> usize;
+}
+
+type Lrf<R> = Box<dyn Fn(<R as Role>::Question) -> Option<<R as Role>::Answer>>;
+
+impl<R: Role<Note = Box<Decision>, Report = Box<Decision>>> Node for (Proxy<R>, Lrf<R>) {
+    fn receive(&mut self, wire: Bytes, flow: Flow, note: Note, now: Moment) {
+        self.0.receive(wire, flow, note, now).unwrap();
+    }
+
+    fn link_up(&mut self, peer: usize) {
+        self.0.link_up(link(peer), Replica { service: SERVICES[peer].into(), id: peer as u64 });
+    }
+
+    fn flow_failed(&mut self, flow: Flow, now: Moment) {
+        self.0.flow_failed(flow, now);
+    }
+
+    fn poll(&mut self, now: Moment) -> Option<Effect> {
+        self.0.on_timer(now);
+        loop {
+            match self.0.poll_output()? {
+                Output::Send(transmit) => return Some(Effect::Send(transmit)),
+                Output::Report(decision) => return Some(Effect::Report(decision)),
+                Output::Locate(ticket, _) => self.0.located(ticket, &[], now),
+                Output::Ask(ticket, question) => {
+                    if let Some(answer) = self.1(question) {
+                        self.0.answered(ticket, Some(answer), now);
+                    }
+                }
+            }
+        }
+    }
+
+    fn open_transactions(&self) -> usize {
+        self.0.open_transactions()
+    }
+}
+
+/// One P-CSCF, two E-CSCFs and two gateways, between a phone and PSAPs that a test plays.
+///
+/// The PSAPs refuse TCP, and obey CANCEL. Everything else that they say, the test says.
+pub(super) struct Sim {
+    nodes: Vec<Box<dyn Node>>,
+    inboxes: Vec<VecDeque<(Bytes, Flow, Note)>>,
+    pub(super) frozen: Vec<usize>,
+    now: Moment,
+    at_psaps: Vec<(usize, Message)>,
+    pub(super) at_phone: Vec<Message>,
+    /// Each INVITE and CANCEL at a PSAP and each response at the phone, but no retransmission.
+    events: Vec<String>,
+    pub(super) decisions: Vec<Decision>,
+}
+
+impl Sim {
+    pub(super) fn new() -> Self {
+        Self::edited(&[])
+    }
+
+    /// With each `(old, new)` replaced in the region's files.
+    pub(super) fn edited(edits: &[(&str, &str)]) -> Self {
+        Self::with_lrf(edits, Some(edits))
+    }
+
+    /// The LRF has its own version of the region, or never answers.
+    pub(super) fn with_lrf(edits: &[(&str, &str)], at_lrf: Option<&[(&str, &str)]>) -> Self {
+        let region = LiveRegion::from(harbour(edits));
+        let at_lrf = at_lrf.map(|edits| LiveRegion::from(harbour(edits)));
+        let mut nodes = vec![node(0, mayday_pcscf::Pcscf::new(region.clone()), Box::new(|_| None))];
+        for index in ECSCFS {
+            let lrf = at_lrf.clone();
+            let route = move |query| Some(mayday_lrf::route(&lrf.as_ref()?.current(), &query));
+            nodes.push(node(index, mayday_ecscf::Ecscf::new(region.clone()), Box::new(route)));
+        }
+        for index in GATEWAYS {
+            nodes.push(node(
+                index,
+                mayday_psap_gateway::Gateway::new(region.clone()),
+                Box::new(|_| None),
+            ));
+        }
+        for (ecscf, other) in ECSCFS.into_iter().flat_map(|e| [0, 3, 4].map(|other| (e, other))) {
+            nodes[ecscf].link_up(other);
+            nodes[other].link_up(ecscf);
+        }
+        Self {
+            nodes,
+            inboxes: vec![VecDeque::new(); SERVICES.len()],
+            frozen: Vec::new(),
+            now: Moment::START,
+            at_psaps: Vec::new(),
+            at_phone: Vec::new(),
+            events: Vec::new(),
+            decisions: Vec::new(),
+        }
+    }
+
+    pub(super) fn phone_sends(&mut self, message: &Message) -> &mut Self {
+        self.inboxes[0].push_back((message.to_bytes(), udp(PHONE), None));
+        self.wait(0)
+    }
+
+    /// The latest request outside a dialog that `psap` got.
+    #[track_caller]
+    pub(super) fn request_at(&self, psap: &str) -> &Message {
+        &self.arrival(psap).1
+    }
+
+    pub(super) fn requests_at_psaps(&self) -> impl Iterator<Item = &Message> {
+        self.at_psaps.iter().map(|(_, request)| request)
+    }
+
+    pub(super) fn methods_at_psaps(&self) -> Vec<&str> {
+        self.requests_at_psaps().map(Message::method_name).collect()
+    }
+
+    pub(super) fn events_forgotten(&mut self) -> &mut Self {
+        self.events.clear();
+        self
+    }
+
+    #[track_caller]
+    pub(super) fn psap_says(&mut self, psap: &str, code: u16) -> &mut Self {
+        self.psap_says_with(psap, code, |_| ())
+    }
+
+    #[track_caller]
+    pub(super) fn psap_says_with(
+        &mut self,
+        psap: &str,
+        code: u16,
+        edit: impl FnOnce(&mut Message),
+    ) -> &mut Self {
+        let (gateway, request) = self.arrival(psap).clone();
+        let mut response = Psap { address: PSAPS }.respond(&request, Status::new(code).unwrap());
+        edit(&mut response);
+        self.inboxes[gateway].push_back((response.to_bytes(), udp(PSAPS), None));
+        self.wait(0)
+    }
+
+    /// The replicas that hold any transaction.
+    pub(super) fn busy(&self, among: [usize; 2]) -> Vec<usize> {
+        among.into_iter().filter(|index| self.nodes[*index].open_transactions() > 0).collect()
+    }
+
+    pub(super) fn kill(&mut self, victim: usize) -> &mut Self {
+        self.frozen.push(victim);
+        self.nodes.iter_mut().for_each(|node| node.flow_failed(link(victim), self.now));
+        self.wait(0)
+    }
+
+    pub(super) fn wait(&mut self, milliseconds: u64) -> &mut Self {
+        for _ in 0..milliseconds / 10 {
+            while self.step() {}
+            self.now = self.now + Duration::from_millis(10);
+        }
+        while self.step() {}
+        self
+    }
+
+    /// Checks the events since the last check, such as "4000 CANCEL south" and "4000 phone 180".
+    #[track_caller]
+    pub(super) fn saw(&mut self, expected: &[&str]) -> &mut Self {
+        assert_eq!(std::mem::take(&mut self.events), expected);
+        self
+    }
+
+    #[track_caller]
+    fn arrival(&self, psap: &str) -> &(usize, Message) {
+        let is_initial = |m: &Message| m.to_tag().is_none() && m.method() != Method::Cancel;
+        let found =
+            self.at_psaps.iter().rfind(|(_, m)| is_initial(m) && addressee(m) == Some(psap));
+        found.unwrap_or_else(|| panic!("nothing reached {psap}: {:?}", self.events))
+    }
+
+    /// Says whether anything happened.
+    fn step(&mut self) -> bool {
+        let mut moved = false;
+        for index in 0..SERVICES.len() {
+            if self.frozen.contains(&index) {
+                continue;
+            }
+            while let Some((wire, flow, note)) = self.inboxes[index].pop_front() {
+                self.nodes[index].receive(wire, flow, note, self.now);
+            }
+            while let Some(effect) = self.nodes[index].poll(self.now) {
+                moved = true;
+                match effect {
+                    Effect::Send(transmit) => self.carry(index, transmit),
+                    Effect::Report(decision) => self.decisions.push(*decision),
+                }
+            }
+        }
+        moved
+    }
+
+    fn carry(&mut self, from: usize, Transmit { flow, wire, note }: Transmit<Box<Decision>>) {
+        match flow {
+            Flow::Link { id, .. } => self.inboxes[id as usize].push_back((wire, link(from), note)),
+            Flow::Sip { transport: Transport::Udp, remote, .. } => {
+                let message = Message::parse(wire.clone()).unwrap();
+                let mut earlier = self.at_phone.iter().chain(self.at_psaps.iter().map(|(_, m)| m));
+                match earlier.any(|earlier| earlier.to_bytes() == wire) {
+                    true => {}
+                    false if remote == PHONE => self.reach_phone(message),
+                    false => self.reach_psap(from, message),
+                }
+            }
+            Flow::Sip { .. } => self.nodes[from].flow_failed(flow, self.now),
+        }
+    }
+
+    fn reach_phone(&mut self, message: Message) {
+        if let Some(status) =
+            message.status().filter(|s| *s != Status::TRYING && message.method() != Method::Cancel)
+        {
+            self.note(&format!("phone {status}"));
+        }
+        self.at_phone.push(message);
+    }
+
+    fn reach_psap(&mut self, gateway: usize, request: Message) {
+        if request.to_tag().is_none() {
+            self.note(&format!("{} {}", request.method_name(), addressee(&request).unwrap()));
+        }
+        if request.method() == Method::Cancel {
+            let invite = self.request_at(addressee(&request).unwrap());
+            let replies = [request.reply(Status::OK), invite.reply(Status::REQUEST_TERMINATED)];
+            self.inboxes[gateway].extend(replies.map(|reply| (reply.to_bytes(), udp(PSAPS), None)));
+        }
+        self.at_psaps.push((gateway, request));
+    }
+
+    fn note(&mut self, event: &str) {
+        self.events.push(format!("{} {event}", self.now.since(Moment::START).as_millis()));
+    }
+}
+
+fn node<R>(index: usize, role: R, lrf: Lrf<R>) -> Box<dyn Node>
+where
+    R: Role<Note = Box<Decision>, Report = Box<Decision>> + 'static,
+{
+    let bound = SocketAddr::from(([192, 0, 2, SERVICES[index].len() as u8 + 100], 5060));
+    let config = Config {
+        service: SERVICES[index],
+        interfaces: vec![Interface { bound, advertised: bound.to_string() }],
+        token_keys: vec![[9; 32].into()],
+        hides_topology: GATEWAYS.contains(&index),
+        max_transactions: 100,
+        seed: [index as u8; 32],
+    };
+    Box::new((Proxy::new(config, role), lrf))
+}
+
+fn link(peer: usize) -> Flow {
+    Flow::Link { id: peer as u64, remote: SocketAddr::from(([10, 0, 0, peer as u8], 7000)) }
+}
+
+fn udp(remote: SocketAddr) -> Flow {
+    Flow::Sip { transport: Transport::Udp, interface: 0, remote }
+}
+
+fn harbour(edits: &[(&str, &str)]) -> Snapshot {
+    let read = |file: fs::DirEntry| {
+        (file.file_name().into_string().unwrap(), fs::read_to_string(file.path()).unwrap())
+    };
+    let mut files: Vec<_> = fs::read_dir(HARBOUR).unwrap().map(Result::unwrap).map(read).collect();
+    for (old, new) in edits {
+        let (_, text) = files.iter_mut().find(|(_, text)| text.contains(old)).expect(old);
+        *text = text.replace(old, new);
+    }
+    Snapshot::from_files(files).unwrap()
+}

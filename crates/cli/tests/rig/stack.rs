@@ -1,0 +1,63 @@
+use std::net::SocketAddr;
+
+use super::{Mayday, Region};
+
+const ANY: &str = "127.0.0.1:0";
+const TOKEN_KEY: &str = "0123456789abcdef0123456789abcdef0123456789abcdef0123456789abcdef";
+
+impl Mayday {
+    /// `mayday up` on free ports.
+    pub(crate) fn up(region: &Region, flags: &[&str]) -> Self {
+        Self::start(&[&["up", region.path(), "--sip", ANY, "--gateway-sip", ANY], flags].concat())
+            .ready()
+    }
+
+    /// One service, with the key that all its replicas share. It may not be ready yet.
+    pub(crate) fn service(name: &str, region: &Region, flags: &[&str]) -> Self {
+        let key: &[&str] = if name == "lrf" { &[] } else { &["--token-key", TOKEN_KEY] };
+        Self::start(&[&[name, "--region", region.path()], key, flags].concat())
+    }
+
+    /// Where phones send their calls.
+    pub(crate) fn pcscf(&self) -> SocketAddr {
+        self.address("pcscf", "sip")
+    }
+}
+
+/// Each service as separate processes.
+pub(crate) struct Stack {
+    pub(crate) pcscfs: Vec<Mayday>,
+    pub(crate) ecscfs: Vec<Mayday>,
+    pub(crate) lrfs: Vec<Mayday>,
+    pub(crate) gateways: Vec<Mayday>,
+}
+
+impl Stack {
+    /// Returns once every replica is linked to every replica of the services after it.
+    pub(crate) fn start(region: &Region, replicas: usize) -> Self {
+        let start = |name: &str, flags: &[&str], links: usize| -> Vec<Mayday> {
+            let all: Vec<_> = (0..replicas).map(|_| Mayday::service(name, region, flags)).collect();
+            for replica in all.iter().filter(|_| links > 0) {
+                replica.nth_line(links, &[("message", "link up")]);
+            }
+            all.into_iter().map(Mayday::ready).collect()
+        };
+        let grpc = |all: &[Mayday], name: &str| {
+            all.iter()
+                .map(|one| one.address(name, "grpc").to_string())
+                .collect::<Vec<_>>()
+                .join(",")
+        };
+        let lrfs = start("lrf", &["--grpc", ANY], 0);
+        let gateways = start("psap-gateway", &["--grpc", ANY, "--sip", ANY], 0);
+        let (lrf, gateway) = (grpc(&lrfs, "lrf"), grpc(&gateways, "psap-gateway"));
+        let ecscfs =
+            start("ecscf", &["--grpc", ANY, "--lrf", &lrf, "--gateway", &gateway], 2 * replicas);
+        let pcscfs = start("pcscf", &["--sip", ANY, "--ecscf", &grpc(&ecscfs, "ecscf")], replicas);
+        Self { pcscfs, ecscfs, lrfs, gateways }
+    }
+
+    pub(crate) fn pcscf(&self) -> SocketAddr {
+        self.pcscfs[0].pcscf()
+    }
+}
