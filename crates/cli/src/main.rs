@@ -13,6 +13,10 @@ use clap::Parser;
 
 use serve::{OneService, WithSip, admin_on};
 
+/// The system allocator took a fifth of each call's CPU.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 /// The emergency-call core of an IMS network
 #[derive(Parser)]
 #[command(name = "mayday", version)]

@@ -8,6 +8,7 @@ use super::header::{
     CALL_ID, CSEQ, FROM, MAX_FORWARDS, RECORD_ROUTE, ROUTE, TIMESTAMP, TO, VIA, WARNING,
 };
 use super::message::Message;
+use super::method::Method;
 use super::status::Status;
 use super::syntax::quote;
 use super::vet::Refusal;
@@ -54,10 +55,12 @@ impl Message {
         ack
     }
 
-    /// As much of this request as its responses need, sharing no memory with it.
+    /// As much of this request as a late response needs, sharing no memory with it.
     pub(crate) fn outline(&self) -> Message {
         let mut outline = Message::request(self.method_name(), "");
-        outline.headers = self.headers.select(&[VIA, RECORD_ROUTE, FROM, TO, CALL_ID, CSEQ]);
+        if self.method() == Method::Invite {
+            outline.headers = self.headers.select(&[VIA, RECORD_ROUTE, CALL_ID]);
+        }
         outline
     }
 

@@ -4,38 +4,43 @@
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Name {
     pub(crate) long: &'static str,
-    compact: Option<u8>,
+    pub(crate) kind: Kind,
 }
 
 impl Name {
     /// A name with no compact form.
     pub const fn new(long: &'static str) -> Self {
-        Self { long, compact: None }
-    }
-
-    const fn compact(long: &'static str, letter: u8) -> Self {
-        Self { long, compact: Some(letter) }
-    }
-
-    pub(crate) fn fits(self, length: usize) -> bool {
-        length == self.long.len() || length == 1
-    }
-
-    pub(crate) fn matches(self, written: &[u8]) -> bool {
-        match written {
-            [letter] => self.compact == Some(letter.to_ascii_lowercase()),
-            _ => written.eq_ignore_ascii_case(self.long.as_bytes()),
-        }
+        Self { long, kind: Kind::of(long.as_bytes()) }
     }
 }
 
 macro_rules! names {
-    ($($constant:ident = $long:literal $(or $letter:literal)?;)*) => {$(
-        #[doc = concat!("`", $long, "`")]
-        pub const $constant: Name = names!(@one $long $($letter)?);
-    )*};
-    (@one $long:literal) => { Name::new($long) };
-    (@one $long:literal $letter:literal) => { Name::compact($long, $letter) };
+    ($($constant:ident = $long:literal $(or $letter:literal)?;)*) => {
+        /// Which of the names below a field has. It is worked out once, so that looking for one
+        /// compares numbers and not text.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        #[allow(non_camel_case_types, clippy::upper_case_acronyms, reason = "named as the constants are")]
+        pub(crate) enum Kind {
+            Other,
+            $($constant,)*
+        }
+
+        impl Kind {
+            pub(crate) const fn of(written: &[u8]) -> Self {
+                $(if written.eq_ignore_ascii_case($long.as_bytes())
+                    $(|| written.eq_ignore_ascii_case(&[$letter]))?
+                {
+                    return Self::$constant;
+                })*
+                Self::Other
+            }
+        }
+
+        $(
+            #[doc = concat!("`", $long, "`")]
+            pub const $constant: Name = Name::new($long);
+        )*
+    };
 }
 
 names! {

@@ -2,8 +2,11 @@
 
 use bytes::Bytes;
 
-use super::header::Name;
-use super::syntax::{cut, split_list};
+use super::header::{Kind, Name};
+use super::syntax::{cut, is_token, split_list};
+
+/// Room for what one hop usually adds, so that it takes one allocation.
+const ADDED_CAPACITY: usize = 512;
 
 /// The header fields of a message or a body part, in order.
 ///
@@ -19,12 +22,19 @@ pub struct Headers {
 
 #[derive(Clone, Copy, Debug)]
 struct Field {
+    kind: Kind,
     start: u32,
     /// Equal to `start` on a line with no colon.
     name_end: u32,
     value_start: u32,
     /// Past the line break.
     end: u32,
+}
+
+impl Field {
+    fn length(&self) -> usize {
+        (self.end - self.start) as usize
+    }
 }
 
 impl Headers {
@@ -47,10 +57,11 @@ impl Headers {
                 ([b' ' | b'\t', ..], Some(folded)) => folded.end = end,
                 _ => {
                     let colon = line.iter().position(|byte| *byte == b':').unwrap_or(0);
-                    let (name, _) = line.split_at(colon);
+                    let name = line.split_at(colon).0.trim_ascii_end();
                     fields.push(Field {
+                        kind: Kind::of(name),
                         start: start as u32,
-                        name_end: (start + name.trim_ascii_end().len()) as u32,
+                        name_end: (start + name.len()) as u32,
                         value_start: (start + colon + 1) as u32,
                         end,
                     });
@@ -146,31 +157,21 @@ impl Headers {
     pub fn copy_from(&mut self, source: &Headers, name: Name) {
         let first = self.take_out(name);
         for (at, field) in (first..).zip(source.named(name)) {
-            let start = self.next_offset();
-            self.added.extend_from_slice(source.line(field));
-            if !self.added.ends_with(b"\n") {
-                self.added.extend_from_slice(b"\r\n");
-            }
-            let moved = Field {
-                start,
-                name_end: start + (field.name_end - field.start),
-                value_start: start + (field.value_start - field.start),
-                end: self.next_offset(),
-            };
-            self.fields.insert(at, moved);
+            let copy = self.copy_line(source, field);
+            self.fields.insert(at, copy);
         }
     }
 
     /// A block with only the fields in `names`, which shares no memory with this one.
     pub(crate) fn select(&self, names: &[Name]) -> Headers {
-        let fields = || names.iter().flat_map(|name| self.named(*name));
+        let is_wanted = |field: &&Field| names.iter().any(|name| self.is_named(field, *name));
+        let mut fields: Vec<Field> = self.fields.iter().filter(is_wanted).copied().collect();
         let mut selected = Headers::default();
-        selected.added.reserve_exact(fields().map(|field| self.line(field).len()).sum());
-        selected.fields.reserve_exact(fields().count());
-        for name in names {
-            selected.copy_from(self, *name);
+        selected.added.reserve_exact(fields.iter().map(Field::length).sum());
+        for field in &mut fields {
+            *field = selected.copy_line(self, field);
         }
-        selected
+        Headers { fields, ..selected }
     }
 
     /// Ends every line with CRLF, and drops lines that are no field.
@@ -183,16 +184,16 @@ impl Headers {
         for field in std::mem::take(&mut self.fields) {
             if self.is_sound(&field) {
                 self.fields.push(field);
-            } else if super::syntax::is_token(self.name(&field)) {
+            } else if is_token(self.name(&field)) {
                 let (name, value) = (self.name(&field).to_vec(), self.value(&field).to_vec());
-                let field = self.write_line(&name, &value);
+                let field = self.write_line(field.kind, &name, &value);
                 self.fields.push(field);
             }
         }
     }
 
     pub(crate) fn wire_length(&self) -> usize {
-        self.fields.iter().map(|field| (field.end - field.start) as usize).sum()
+        self.fields.iter().map(Field::length).sum()
     }
 
     pub(crate) fn write_to(&self, out: &mut Vec<u8>) {
@@ -202,13 +203,12 @@ impl Headers {
     }
 
     fn is_sound(&self, field: &Field) -> bool {
-        let line = self.line(field);
+        let Some(line) = self.line(field).strip_suffix(b"\r\n") else { return false };
         let paired = |at: usize| match line.get(at) {
             Some(b'\r') => line.get(at + 1) == Some(&b'\n'),
             _ => at.checked_sub(1).and_then(|before| line.get(before)) == Some(&b'\r'),
         };
-        super::syntax::is_token(self.name(field))
-            && line.ends_with(b"\r\n")
+        (field.kind != Kind::Other || is_token(self.name(field)))
             && memchr::memchr2_iter(b'\r', b'\n', line).all(paired)
     }
 
@@ -224,21 +224,37 @@ impl Headers {
     }
 
     fn write(&mut self, name: Name, value: &[u8]) -> Field {
-        self.write_line(name.long.as_bytes(), value)
+        self.write_line(name.kind, name.long.as_bytes(), value)
     }
 
-    fn write_line(&mut self, name: &[u8], value: &[u8]) -> Field {
-        let start = self.next_offset();
+    fn write_line(&mut self, kind: Kind, name: &[u8], value: &[u8]) -> Field {
+        let start = self.make_room(name.len() + value.len() + 4);
         let name_end = start + name.len() as u32;
-        let on_one_line = |&byte: &u8| {
-            if matches!(byte, b'\r' | b'\n') { b' ' } else { byte }
-        };
-        self.added.reserve(name.len() + value.len() + 4);
+        let on_one_line = |&byte: &u8| if matches!(byte, b'\r' | b'\n') { b' ' } else { byte };
         self.added.extend_from_slice(name);
         self.added.extend_from_slice(b": ");
         self.added.extend(value.iter().map(on_one_line));
         self.added.extend_from_slice(b"\r\n");
-        Field { start, name_end, value_start: name_end + 1, end: self.next_offset() }
+        Field { kind, start, name_end, value_start: name_end + 1, end: self.next_offset() }
+    }
+
+    fn copy_line(&mut self, source: &Headers, field: &Field) -> Field {
+        let start = self.make_room(field.length());
+        self.added.extend_from_slice(source.line(field));
+        if !self.added.ends_with(b"\n") {
+            self.added.extend_from_slice(b"\r\n");
+        }
+        let moved = |offset: u32| start + (offset - field.start);
+        let (name_end, value_start) = (moved(field.name_end), moved(field.value_start));
+        Field { kind: field.kind, start, name_end, value_start, end: self.next_offset() }
+    }
+
+    /// Gives the offset that the next line will have.
+    fn make_room(&mut self, length: usize) -> u32 {
+        if self.added.capacity() - self.added.len() < length {
+            self.added.reserve(length.max(ADDED_CAPACITY));
+        }
+        self.next_offset()
     }
 
     fn next_offset(&self) -> u32 {
@@ -258,8 +274,12 @@ impl Headers {
         Some((at, *self.fields.get(at)?))
     }
 
+    #[inline]
     fn is_named(&self, field: &Field, name: Name) -> bool {
-        name.fits((field.name_end - field.start) as usize) && name.matches(self.name(field))
+        field.kind == name.kind
+            && (name.kind != Kind::Other
+                || (field.name_end - field.start) as usize == name.long.len()
+                    && self.name(field).eq_ignore_ascii_case(name.long.as_bytes()))
     }
 
     fn name(&self, field: &Field) -> &[u8] {

@@ -9,7 +9,7 @@ use super::header::{CALL_ID, CONTENT_LENGTH, CSEQ, FROM, Name, TO, VIA};
 use super::headers::Headers;
 use super::method::Method;
 use super::status::Status;
-use super::syntax::{is_token, number};
+use super::syntax::{is_token, number, split_params};
 use super::via::Via;
 
 /// A SIP message. Whatever is not edited is written back as it arrived.
@@ -28,7 +28,7 @@ pub struct Message {
 /// What the start line says. Ranges index the line.
 #[derive(Clone, Debug)]
 pub(super) enum Start {
-    Request { method: Range<usize>, uri: Range<usize>, version: Range<usize> },
+    Request { kind: Method, method: Range<usize>, uri: Range<usize>, version: Range<usize> },
     Response(Status),
 }
 
@@ -47,7 +47,16 @@ impl Message {
     /// A response with no fields.
     pub(crate) fn response(status: Status) -> Self {
         Self {
-            line: format!("{VERSION} {status} {}\r\n", status.phrase()).into(),
+            line: [
+                VERSION,
+                " ",
+                itoa::Buffer::new().format(status.code()),
+                " ",
+                status.phrase(),
+                "\r\n",
+            ]
+            .concat()
+            .into(),
             start: Start::Response(status),
             headers: Headers::default(),
             gap: b"\r\n",
@@ -65,7 +74,10 @@ impl Message {
 
     /// A request's method, or that of the request which a response answers.
     pub fn method(&self) -> Method {
-        Method::named(self.method_name())
+        match self.start {
+            Start::Request { kind, .. } => kind,
+            Start::Response(_) => Method::named(self.method_name().as_bytes()),
+        }
     }
 
     /// [`Self::method`] as it is written.
@@ -98,9 +110,16 @@ impl Message {
 
     /// The sequence number and the method in CSeq.
     pub fn cseq(&self) -> Option<(u32, &str)> {
-        let mut words = str::from_utf8(self.headers.get(CSEQ)?).ok()?.split_ascii_whitespace();
-        let (sequence, method) = (number(words.next()?.as_bytes())?, words.next()?);
-        (is_token(method.as_bytes()) && words.next().is_none()).then_some((sequence, method))
+        let value = self.headers.get(CSEQ)?;
+        let (digits, rest) = value.split_at(value.iter().position(u8::is_ascii_whitespace)?);
+        let method = Some(rest.trim_ascii_start()).filter(|method| is_token(method))?;
+        Some((number(digits)?, str::from_utf8(method).ok()?))
+    }
+
+    /// The topmost Via's protocol and sent-by as they are written, and its branch.
+    pub(crate) fn sender_and_branch(&self) -> Option<(&[u8], &str)> {
+        let (sender, params) = split_params(self.headers.list(VIA).next()?);
+        Some((sender, params.get("branch").unwrap_or_default()))
     }
 
     /// The topmost Via.
@@ -131,7 +150,7 @@ impl Message {
 
     /// Replaces the body, and sets Content-Length to match.
     pub fn set_body(&mut self, body: Bytes) {
-        self.headers.set(CONTENT_LENGTH, body.len().to_string());
+        self.headers.set(CONTENT_LENGTH, itoa::Buffer::new().format(body.len()));
         self.body = body;
     }
 
@@ -169,6 +188,7 @@ fn request_line(method: &str, uri: &str) -> (Bytes, Start) {
         range
     };
     let start = Start::Request {
+        kind: Method::named(method.as_bytes()),
         method: word(method, b" "),
         uri: word(uri, b" "),
         version: word(VERSION, b"\r\n"),

@@ -21,14 +21,14 @@ pub enum Method {
 }
 
 impl Method {
-    pub(crate) fn named(name: &str) -> Self {
+    pub(crate) fn named(name: &[u8]) -> Self {
         match name {
-            "INVITE" => Self::Invite,
-            "ACK" => Self::Ack,
-            "CANCEL" => Self::Cancel,
-            "BYE" => Self::Bye,
-            "OPTIONS" => Self::Options,
-            "REGISTER" => Self::Register,
+            b"INVITE" => Self::Invite,
+            b"ACK" => Self::Ack,
+            b"CANCEL" => Self::Cancel,
+            b"BYE" => Self::Bye,
+            b"OPTIONS" => Self::Options,
+            b"REGISTER" => Self::Register,
             _ => Self::Other,
         }
     }

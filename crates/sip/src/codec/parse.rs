@@ -7,6 +7,7 @@ use bytes::Bytes;
 use super::header::CONTENT_LENGTH;
 use super::headers::Headers;
 use super::message::{Message, Start, VERSION};
+use super::method::Method;
 use super::status::Status;
 use super::syntax::{is_token, number};
 
@@ -94,7 +95,12 @@ fn start_line(line: &[u8]) -> Option<Start> {
     let version = line.iter().rposition(u8::is_ascii_whitespace)? + 1..line.len();
     let is_sip = line.get(version.clone())?.get(..4)?.eq_ignore_ascii_case(b"SIP/");
     let uri = trimmed(line, first.end..version.start)?;
-    (is_sip && is_token(word)).then_some(Start::Request { method: first, uri, version })
+    (is_sip && is_token(word)).then_some(Start::Request {
+        kind: Method::named(word),
+        method: first,
+        uri,
+        version,
+    })
 }
 
 fn trimmed(line: &[u8], range: Range<usize>) -> Option<Range<usize>> {

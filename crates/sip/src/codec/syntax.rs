@@ -145,10 +145,16 @@ pub(crate) fn split_once(text: &[u8], separator: u8) -> Option<(&[u8], &[u8])> {
     Some((text.get(..at)?, text.get(at + 1..)?))
 }
 
+/// [`str::split_once`] for an ASCII separator, at a fraction of its cost.
+pub(crate) fn split_text(text: &str, separator: u8) -> Option<(&str, &str)> {
+    let at = memchr::memchr(separator, text.as_bytes())?;
+    Some((text.get(..at)?, text.get(at + 1..)?))
+}
+
 pub(crate) fn is_token(text: &[u8]) -> bool {
     let allowed = |byte: &u8| {
-        byte.is_ascii_alphanumeric()
-            || matches!(byte, b'-' | b'.' | b'!' | b'%' | b'*' | b'_' | b'+' | b'`' | b'\'' | b'~')
+        matches!(byte, b'a'..=b'z' | b'A'..=b'Z' | b'-' | b'0'..=b'9')
+            || matches!(byte, b'.' | b'!' | b'%' | b'*' | b'_' | b'+' | b'`' | b'\'' | b'~')
     };
     !text.is_empty() && text.iter().all(allowed)
 }

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::net::{IpAddr, Ipv6Addr};
 
-use super::syntax::{Params, number};
+use super::syntax::{Params, number, split_text};
 
 /// A `sip:` or `sips:` URI, borrowed from its text.
 #[derive(Clone, Copy, Debug)]
@@ -25,29 +25,30 @@ pub struct SipUri<'a> {
 impl<'a> SipUri<'a> {
     /// `None` for another scheme or a malformed URI.
     pub fn parse(text: &'a str) -> Option<Self> {
-        let (scheme, rest) = text.split_once(':')?;
+        let (scheme, rest) = split_text(text, b':')?;
         let secure = scheme.eq_ignore_ascii_case("sips");
         if !(secure || scheme.eq_ignore_ascii_case("sip")) || !is_uri_text(text) {
             return None;
         }
         // The user part may hold `;` and `?`, so it is cut off first.
-        let (user, rest) = rest.split_once('@').map_or((None, rest), |(a, b)| (Some(a), b));
-        let (rest, headers) = rest.split_once('?').map_or((rest, None), |(a, b)| (a, Some(b)));
-        let (authority, params) = rest.split_once(';').unwrap_or((rest, ""));
+        let (user, rest) = split_text(rest, b'@').map_or((None, rest), |(a, b)| (Some(a), b));
+        let (rest, headers) = split_text(rest, b'?').map_or((rest, None), |(a, b)| (a, Some(b)));
+        let (authority, params) = split_text(rest, b';').unwrap_or((rest, ""));
         let (host, port) = Host::parse_with_port(authority)?;
         Some(Self { secure, user, host, port, params: Params(params.as_bytes()), headers })
     }
 
     /// `text` without the `?` and what follows it, if it is a SIP URI that has one.
     pub fn without_headers(text: &str) -> &str {
-        let headers = SipUri::parse(text).and_then(|uri| uri.headers);
+        let headers =
+            text.contains('?').then(|| SipUri::parse(text)).flatten().and_then(|uri| uri.headers);
         headers.and_then(|tail| text.strip_suffix(tail)?.strip_suffix('?')).unwrap_or(text)
     }
 }
 
 /// The scheme of an absolute URI, or `None` if `text` is not one.
 pub(crate) fn scheme(text: &str) -> Option<&str> {
-    let (scheme, rest) = text.split_once(':')?;
+    let (scheme, rest) = split_text(text, b':')?;
     let well_formed = scheme.starts_with(|first: char| first.is_ascii_alphabetic())
         && scheme.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"+-.".contains(&byte));
     (well_formed && !rest.is_empty() && is_uri_text(rest)).then_some(scheme)
@@ -55,7 +56,9 @@ pub(crate) fn scheme(text: &str) -> Option<&str> {
 
 /// Wider than the grammar: only what would break the surrounding line is refused.
 fn is_uri_text(text: &str) -> bool {
-    text.bytes().all(|byte| byte > b' ' && !matches!(byte, b'<' | b'>' | b'"' | 0x7F))
+    // With no early exit this compiles to vector code, which tokens are long enough to repay.
+    let is_bad = |byte: u8| (byte <= b' ') | matches!(byte, b'<' | b'>' | b'"' | 0x7F);
+    !text.bytes().fold(false, |found, byte| found | is_bad(byte))
 }
 
 /// An IP address or a domain name.
@@ -72,11 +75,12 @@ impl<'a> Host<'a> {
     pub fn parse_with_port(text: &'a str) -> Option<(Self, Option<u16>)> {
         let (host, rest) = match text.strip_prefix('[') {
             Some(bracketed) => {
-                let (address, rest) = bracketed.split_once(']')?;
+                let (address, rest) = split_text(bracketed, b']')?;
                 (Self::Ip(ipv6(address)?.to_canonical()), rest)
             }
             None => {
-                let (name, rest) = text.split_at(text.find(':').unwrap_or(text.len()));
+                let (name, rest) =
+                    text.split_at(text.bytes().take_while(|byte| *byte != b':').count());
                 (Self::unbracketed(name.trim_ascii_end())?, rest)
             }
         };

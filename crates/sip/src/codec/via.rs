@@ -2,7 +2,7 @@
 
 use std::net::{IpAddr, SocketAddr};
 
-use super::syntax::{Params, is_token, split_params};
+use super::syntax::{Params, is_token, split_params, split_text};
 use super::uri::Host;
 
 /// One Via value.
@@ -17,7 +17,7 @@ pub struct Via<'a> {
     /// The parameters.
     pub params: Params<'a>,
     /// Everything before the parameters.
-    pub(crate) sender: &'a str,
+    sender: &'a str,
 }
 
 /// Starts every branch that is unique in the way RFC 3261 asks.
@@ -28,8 +28,9 @@ impl<'a> Via<'a> {
     pub fn parse(value: &'a [u8]) -> Option<Self> {
         let (sender, params) = split_params(value);
         let sender = str::from_utf8(sender).ok()?;
-        let after_version = sender.splitn(3, '/').nth(2)?.trim_ascii_start();
-        let (transport, sent_by) = after_version.split_once(|c: char| c.is_ascii_whitespace())?;
+        let after_version = split_text(split_text(sender, b'/')?.1, b'/')?.1.trim_ascii_start();
+        let length = after_version.bytes().position(|byte| byte.is_ascii_whitespace())?;
+        let (transport, sent_by) = after_version.split_at(length);
         let (host, port) = Host::parse_with_port(sent_by.trim_ascii_start())?;
         is_token(transport.as_bytes()).then_some(Self { transport, host, port, params, sender })
     }

@@ -75,12 +75,6 @@ impl Branch {
         node: &mut Node<R>,
         now: Moment,
     ) -> bool {
-        if response.method() == Method::Cancel {
-            if let Cancel::Sent(cancel) = &mut self.cancel {
-                cancel.on_response(response, status, now);
-            }
-            return false;
-        }
         let is_first = !self.transaction.has_response();
         let (is_news, ack) = self.transaction.on_response(response, status, now);
         if let Some(ack) = ack {
@@ -93,6 +87,12 @@ impl Branch {
             Cancel::Sent(_) => {}
         }
         is_news
+    }
+
+    pub(super) fn on_cancel_response(&mut self, response: &Message, status: Status, now: Moment) {
+        if let Cancel::Sent(cancel) = &mut self.cancel {
+            cancel.on_response(response, status, now);
+        }
     }
 
     /// Stops the request from ringing, now or as soon as that is allowed.
@@ -121,7 +121,7 @@ impl Branch {
         invite: &Message,
         node: &mut Node<R>,
     ) {
-        let sequence = invite.cseq().map_or(0, |(sequence, _)| sequence);
+        let sequence = answer.cseq().map_or(0, |(sequence, _)| sequence);
         self.originate("ACK", sequence, answer, invite, node);
         let tag = answer.to_tag().unwrap_or_default();
         if self.hung_up.len() < MAX_HANG_UPS && !self.hung_up.iter().any(|ended| **ended == *tag) {

@@ -85,11 +85,14 @@ impl<R: Role> Context<R> {
         let (Some(branch), Some(status)) = (self.branches.get_mut(index), response.status()) else {
             return;
         };
-        let method = response.method();
-        let is_ours =
-            method == Method::Cancel || response.method_name() == self.request.method_name();
+        let name = response.method_name();
+        let method = Method::named(name.as_bytes());
+        let is_ours = method == Method::Cancel || name == self.request.method_name();
         if !is_ours || from.is_link() != branch.flow().is_link() {
             return;
+        }
+        if method == Method::Cancel {
+            return branch.on_cancel_response(&response, status, now);
         }
         if !branch.on_response(&response, status, node, now) {
             return;

@@ -5,7 +5,8 @@ use rand::Rng;
 use super::context::Context;
 use super::in_dialog::Way;
 use super::role::{Arrival, Outcome, Role, Step};
-use super::upstream::{ReturnPath, ServerKey, Upstream};
+use super::table::ContextId;
+use super::upstream::{ReturnPath, Upstream, transaction_id};
 use super::{Output, Proxy};
 use crate::codec::compose::INITIAL_MAX_FORWARDS;
 use crate::codec::syntax::number;
@@ -24,7 +25,7 @@ impl<R: Role> Proxy<R> {
         arrival: Arrival<R::Note>,
         now: Moment,
     ) {
-        let vetted = request.vet();
+        let vetted = vet(&mut request, arrival.flow);
         let path = ReturnPath::stamp(&mut request, arrival.flow);
         let may_answer = request.method() != Method::Ack && request.headers.get(VIA).is_some();
         let response = match vetted {
@@ -44,16 +45,16 @@ impl<R: Role> Proxy<R> {
         path: ReturnPath,
         now: Moment,
     ) -> Option<Message> {
-        let key = ServerKey::of(&request)?;
+        let id = transaction_id(&request, self.hasher)?;
         let (node, method) = (&mut self.node, request.method());
-        match (method, self.table.serving(&key)) {
-            (Method::Cancel, None) => return Some(request.reply(Status::NO_SUCH_CALL)),
-            (Method::Cancel, Some(id)) => {
+        match (method, self.table.contains(id)) {
+            (Method::Cancel, false) => return Some(request.reply(Status::NO_SUCH_CALL)),
+            (Method::Cancel, true) => {
                 path.send(request.reply(Status::OK).to_bytes(), node);
                 self.table.update(id, |context| context.cancel(node, now));
                 return None;
             }
-            (Method::Ack, Some(id)) => {
+            (Method::Ack, true) => {
                 let absorb = |context: &mut Context<R>| {
                     context.upstream.as_mut().is_some_and(|up| up.transaction.absorb_ack(now))
                 };
@@ -61,13 +62,13 @@ impl<R: Role> Proxy<R> {
                     return None;
                 }
             }
-            (_, Some(id)) => {
+            (_, true) => {
                 self.table.update(id, |context| {
                     context.upstream.iter().for_each(|upstream| upstream.on_retransmission(node));
                 });
                 return None;
             }
-            (_, None) => {}
+            (_, false) => {}
         }
 
         node.role.screen(&mut request, arrival.flow);
@@ -80,7 +81,7 @@ impl<R: Role> Proxy<R> {
         }
         if in_dialog {
             let upstream =
-                (method != Method::Ack).then(|| Upstream::new(key, &request, path, None));
+                (method != Method::Ack).then(|| (id, Upstream::new(&request, path, None)));
             return match self.node.route_in_dialog(&mut request) {
                 Ok(way) => {
                     self.open_in_dialog(request, upstream, way, now);
@@ -90,12 +91,13 @@ impl<R: Role> Proxy<R> {
             };
         }
         let way_back = self.node.way_back(path.flow, path.behind_nat);
-        let upstream = Upstream::new(key, &request, path, way_back);
-        self.open_initial(request, upstream, arrival, now)
+        let upstream = Upstream::new(&request, path, way_back);
+        self.open_initial(id, request, upstream, arrival, now)
     }
 
     fn open_initial(
         &mut self,
+        id: ContextId,
         request: Message,
         upstream: Upstream,
         arrival: Arrival<R::Note>,
@@ -109,7 +111,7 @@ impl<R: Role> Proxy<R> {
             node.outputs.extend(report.map(Output::Report));
             return Some(*response);
         }
-        let mut context = Context::new(self.random.next_u64(), request, Some(upstream), Some(call));
+        let mut context = Context::new(id, request, Some(upstream), Some(call));
         context.acknowledge_receipt(node, now);
         context.take(step, None, node, now);
         self.table.insert(context);
@@ -119,11 +121,13 @@ impl<R: Role> Proxy<R> {
     pub(super) fn open_in_dialog(
         &mut self,
         request: Message,
-        upstream: Option<Upstream>,
+        upstream: Option<(ContextId, Upstream)>,
         way: Way,
         now: Moment,
     ) {
-        let mut context = Context::new(self.random.next_u64(), request, upstream, None);
+        let (id, upstream) = upstream.unzip();
+        let id = id.unwrap_or_else(|| self.random.next_u64());
+        let mut context = Context::new(id, request, upstream, None);
         context.acknowledge_receipt(&mut self.node, now);
         context.follow(way, &mut self.node, now);
         self.table.insert(context);
@@ -173,7 +177,7 @@ impl<R: Role> Proxy<R> {
         if self.table.len() >= self.max_transactions {
             return refuse(Status::SERVICE_UNAVAILABLE, "the transaction table is full");
         }
-        request.headers.set(MAX_FORWARDS, hops_left.to_string());
+        request.headers.set(MAX_FORWARDS, itoa::Buffer::new().format(hops_left));
         None
     }
 }
@@ -182,4 +186,9 @@ impl<R: Role> Proxy<R> {
 fn is_ping(request: &Message) -> bool {
     request.method() == Method::Options
         && SipUri::parse(request.uri()).is_some_and(|uri| uri.user.is_none())
+}
+
+/// What comes by a link was vetted where it entered.
+pub(super) fn vet(message: &mut Message, from: Flow) -> Result<(), Refusal> {
+    if from.is_link() { Ok(()) } else { message.vet() }
 }

@@ -23,6 +23,7 @@ use std::net::SocketAddr;
 use bytes::Bytes;
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
+use siphasher::sip::SipHasher13;
 
 pub use replicas::Replica;
 pub use role::{Arrival, Attempt, Cause, Holder, Hop, Outcome, Patience, Role, Setback, Step};
@@ -91,6 +92,7 @@ pub struct Proxy<R: Role> {
     node: Node<R>,
     table: Table<R>,
     random: StdRng,
+    hasher: SipHasher13,
     max_transactions: usize,
     draining: bool,
 }
@@ -112,7 +114,8 @@ impl<R: Role> Proxy<R> {
             originated: VecDeque::new(),
         };
         let max_transactions = config.max_transactions;
-        Self { node, table: Table::new(), random, max_transactions, draining: false }
+        let hasher = SipHasher13::new_with_key(&random.random());
+        Self { node, table: Table::new(), random, hasher, max_transactions, draining: false }
     }
 
     /// One message has arrived. An error means that it was dropped without a response.
@@ -204,8 +207,10 @@ impl<R: Role> Proxy<R> {
 
     /// RFC 6026 7.3: a response that matches no transaction is dropped.
     fn on_response(&mut self, mut response: Message, flow: Flow, now: Moment) {
-        let branch = response.via().and_then(|via| branch::parse_branch_param(via.branch()));
-        let (Some((id, index)), Ok(())) = (branch, response.vet()) else { return };
+        let branch = response.sender_and_branch().and_then(|(_, b)| branch::parse_branch_param(b));
+        let (Some((id, index)), Ok(())) = (branch, intake::vet(&mut response, flow)) else {
+            return;
+        };
         self.node.role.screen(&mut response, flow);
         self.table
             .update(id, |context| context.on_response(index, response, flow, &mut self.node, now));

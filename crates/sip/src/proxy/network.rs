@@ -11,10 +11,11 @@ const LARGEST_ON_UDP: usize = 1300;
 /// How long a peer that refused TCP gets its large requests on UDP straight away.
 const REFUSAL_MEMORY: Duration = Duration::from_secs(60);
 const MAX_REFUSALS: usize = 16_384;
+const LINK_DOMAIN: &str = ".invalid";
 
 /// The host that names a service on its links. Links need no DNS, so it is one that has none.
 pub(super) fn link_host(service: &str) -> String {
-    format!("{service}.invalid")
+    [service, LINK_DOMAIN].concat()
 }
 
 /// Where a URI points.
@@ -48,12 +49,16 @@ impl Network {
 
     pub(super) fn is_ours(&self, uri: &SipUri<'_>) -> bool {
         let named = (uri.host, uri.port.unwrap_or(DEFAULT_PORT));
-        uri.host == Host::Name(&self.link_host)
-            || self.interfaces.iter().any(|Interface { bound, advertised }| {
-                named == (Host::Ip(bound.ip()), bound.port())
-                    || Host::parse_with_port(advertised)
-                        .is_some_and(|(host, port)| named == (host, port.unwrap_or(DEFAULT_PORT)))
-            })
+        if let Host::Name(name) = uri.host
+            && name.ends_with(LINK_DOMAIN)
+        {
+            return name == self.link_host;
+        }
+        self.interfaces.iter().any(|Interface { bound, advertised }| {
+            named == (Host::Ip(bound.ip()), bound.port())
+                || Host::parse_with_port(advertised)
+                    .is_some_and(|(host, port)| named == (host, port.unwrap_or(DEFAULT_PORT)))
+        })
     }
 
     /// RFC 3263 4, as far as it goes without DNS. A transport that we lack leads nowhere.

@@ -10,6 +10,7 @@ use super::node::Node;
 use super::role::Role;
 use super::token::{Next, Onward, ToPeer, ToReplica, ToSource};
 use super::upstream::Upstream;
+use crate::codec::syntax::split_once;
 use crate::header::{CONTACT, RECORD_ROUTE};
 use crate::{Address, DEFAULT_PORT, Flow, Message, SipUri, Transport};
 
@@ -54,9 +55,10 @@ impl<R: Role> Node<R> {
         called: &str,
     ) {
         let mut beyond = routes_beyond(&self.network, response, request);
-        let first = beyond.first().and_then(|route| Address::parse(route));
-        let first_hop = first.or_else(|| response.address(CONTACT)).map_or(called, |hop| hop.uri);
         let next = self.way_to_replica(flow).unwrap_or_else(|| {
+            let first = beyond.first().and_then(|route| Address::parse(route));
+            let first_hop =
+                first.or_else(|| response.address(CONTACT)).map_or(called, |hop| hop.uri);
             Next::Peer(ToPeer { called: host_and_port(called), first_hop: first_hop.to_owned() })
         });
         let folded = if self.hides_topology { std::mem::take(&mut beyond) } else { Vec::new() };
@@ -98,7 +100,8 @@ impl<R: Role> Node<R> {
             _ => "",
         };
         let token = self.tokens.seal(onward, call_id);
-        format!("<sip:{}{transport};lr;{TOKEN_PARAM}={token}>", self.network.our_address(reader))
+        let address = self.network.our_address(reader);
+        ["<sip:", address, transport, ";lr;", TOKEN_PARAM, "=", &token, ">"].concat()
     }
 }
 
@@ -109,7 +112,10 @@ pub(super) fn routes_beyond(
     request: &Message,
 ) -> Vec<Vec<u8>> {
     let is_ours = |value: &[u8]| {
-        let uri = Address::parse(value).and_then(|address| address.sip_uri());
+        // Tokens are long, and the parameters do not matter here.
+        let (start, _) = split_once(value, b';').unwrap_or((value, b""));
+        let uri =
+            split_once(start, b'<').and_then(|(_, uri)| SipUri::parse(str::from_utf8(uri).ok()?));
         uri.is_some_and(|uri| network.is_ours(&uri))
     };
     // A call between two of our own phones passes this service twice.

@@ -298,7 +298,7 @@ impl<R: Role> Context<R> {
         let via = |flow: Flow| {
             let rport = if flow.is_link() { "" } else { ";rport" };
             let sender = node.network.our_address(flow);
-            format!("SIP/2.0/{} {sender};branch={branch}{rport}", flow.transport_name())
+            ["SIP/2.0/", flow.transport_name(), " ", sender, ";branch=", &branch, rport].concat()
         };
         request.headers.prepend(VIA, via(flow));
 

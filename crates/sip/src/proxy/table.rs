@@ -1,14 +1,15 @@
-//! The open contexts, found by id, by server transaction, by flow and by deadline.
+//! The open contexts, found by id, by flow and by deadline.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use super::context::Context;
 use super::role::Role;
-use super::upstream::ServerKey;
+
 use crate::{Flow, Moment};
 
-/// Random, because it is the unguessable part of our Via branches.
+/// A keyed hash of the server transaction, or random where there is none. Nobody outside can
+/// guess one or make two collide, so it also serves in our Via branches.
 pub(super) type ContextId = u64;
 
 /// Deadlines are rounded up to this, so that a busy proxy wakes for many at once.
@@ -24,9 +25,7 @@ struct Entry<R: Role> {
 
 pub(super) struct Table<R: Role> {
     entries: foldhash::HashMap<ContextId, Box<Entry<R>>>,
-    /// Senders choose these keys, so the hash is one that resists flooding.
-    servers: HashMap<ServerKey, ContextId>,
-    watchers: BTreeSet<(Flow, ContextId)>,
+    watchers: foldhash::HashMap<Flow, foldhash::HashSet<ContextId>>,
     /// May still name a context whose deadline has moved on, or that is gone.
     wakes: BTreeMap<Moment, Vec<ContextId>>,
     pending: usize,
@@ -36,8 +35,7 @@ impl<R: Role> Table<R> {
     pub(super) fn new() -> Self {
         Self {
             entries: foldhash::HashMap::default(),
-            servers: HashMap::new(),
-            watchers: BTreeSet::new(),
+            watchers: foldhash::HashMap::default(),
             wakes: BTreeMap::new(),
             pending: 0,
         }
@@ -48,9 +46,7 @@ impl<R: Role> Table<R> {
         if context.is_terminated() {
             return;
         }
-        if let Some(upstream) = &context.upstream {
-            self.servers.insert(upstream.key.clone(), id);
-        }
+
         let entry = Entry { context, wakes: None, watches: [None; 2], is_pending: false };
         self.entries.insert(id, Box::new(entry));
         self.update(id, |_| ());
@@ -72,16 +68,20 @@ impl<R: Role> Table<R> {
         let watches = entry.context.watched_flows();
         if watches != entry.watches {
             for flow in entry.watches.into_iter().flatten() {
-                self.watchers.remove(&(flow, id));
+                if let Some(ids) = self.watchers.get_mut(&flow)
+                    && ids.remove(&id)
+                    && ids.is_empty()
+                {
+                    self.watchers.remove(&flow);
+                }
             }
-            self.watchers.extend(watches.into_iter().flatten().map(|flow| (flow, id)));
+            for flow in watches.into_iter().flatten() {
+                self.watchers.entry(flow).or_default().insert(id);
+            }
             entry.watches = watches;
         }
 
         if entry.context.is_terminated() {
-            if let Some(upstream) = &entry.context.upstream {
-                self.servers.remove(&upstream.key);
-            }
             self.entries.remove(&id);
         } else if let Some(wake) = entry.context.deadline().map(|at| at.round_up(TICK))
             && entry.wakes.is_none_or(|planned| wake < planned)
@@ -92,12 +92,16 @@ impl<R: Role> Table<R> {
         Some(result)
     }
 
-    pub(super) fn serving(&self, key: &ServerKey) -> Option<ContextId> {
-        self.servers.get(key).copied()
+    pub(super) fn contains(&self, id: ContextId) -> bool {
+        self.entries.contains_key(&id)
     }
 
+    /// Sorted, so that the same inputs always give the same outputs.
     pub(super) fn watching(&self, flow: Flow) -> Vec<ContextId> {
-        self.watchers.range((flow, 0)..=(flow, ContextId::MAX)).map(|(_, id)| *id).collect()
+        let mut ids: Vec<ContextId> =
+            self.watchers.get(&flow).into_iter().flatten().copied().collect();
+        ids.sort_unstable();
+        ids
     }
 
     pub(super) fn next_wake(&self) -> Option<Moment> {

@@ -1,29 +1,26 @@
 //! The sender of a request, and the server transaction that answers it.
 
+use std::hash::{Hash, Hasher};
+
 use bytes::Bytes;
+use siphasher::sip::SipHasher13;
 
 use super::node::Node;
 use super::role::Role;
+use super::table::ContextId;
 use super::token::Next;
 use crate::header::VIA;
 use crate::transaction::ServerTransaction;
 use crate::{DEFAULT_PORT, Flow, Host, Message, Method, Moment};
 
-/// Identifies a server transaction (RFC 3261 17.2.3). ACK and CANCEL give their INVITE's key.
+/// Identifies a server transaction (RFC 3261 17.2.3). ACK and CANCEL give their INVITE's id.
 ///
-/// It also holds the Call-ID and CSeq, so it serves senders whose branches are not unique.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub(super) struct ServerKey(Bytes);
-
-impl ServerKey {
-    pub(super) fn of(request: &Message) -> Option<Self> {
-        let (via, (sequence, method)) = (request.via()?, request.cseq()?);
-        let method = if matches!(method, "ACK" | "CANCEL") { "INVITE" } else { method };
-        let sequence = sequence.to_be_bytes();
-        let (branch, sender) = (via.branch().as_bytes(), via.sender.as_bytes());
-        let parts = [branch, sender, request.call_id(), &sequence, method.as_bytes()];
-        Some(Self(parts.join(&b'\n').into()))
-    }
+/// The Call-ID and CSeq count too, so it serves senders whose branches are not unique.
+pub(super) fn transaction_id(request: &Message, mut hasher: SipHasher13) -> Option<ContextId> {
+    let ((sender, branch), (sequence, method)) = (request.sender_and_branch()?, request.cseq()?);
+    let method = if matches!(method, "ACK" | "CANCEL") { "INVITE" } else { method };
+    (sender, branch, request.call_id(), sequence, method).hash(&mut hasher);
+    Some(hasher.finish())
 }
 
 /// Where the responses to a request go (RFC 3261 18.2.2, RFC 3581 4).
@@ -40,7 +37,7 @@ impl ReturnPath {
     /// Also notes the request's true source in its top Via.
     pub(super) fn stamp(request: &mut Message, source: Flow) -> Self {
         let remote = source.remote();
-        let Some(via) = request.via().filter(|_| !source.is_link()) else {
+        let Some(via) = (!source.is_link()).then(|| request.via()).flatten() else {
             return Self { flow: source, via_port: remote.port(), behind_nat: false };
         };
         let via_port = via.port.unwrap_or(DEFAULT_PORT);
@@ -64,7 +61,6 @@ impl ReturnPath {
 }
 
 pub(super) struct Upstream {
-    pub(super) key: ServerKey,
     pub(super) flow: Flow,
     /// How a dialog that this request starts reaches its sender.
     pub(super) way_back: Option<Next>,
@@ -73,15 +69,10 @@ pub(super) struct Upstream {
 }
 
 impl Upstream {
-    pub(super) fn new(
-        key: ServerKey,
-        request: &Message,
-        path: ReturnPath,
-        way_back: Option<Next>,
-    ) -> Self {
+    pub(super) fn new(request: &Message, path: ReturnPath, way_back: Option<Next>) -> Self {
         let is_invite = request.method() == Method::Invite;
         let transaction = ServerTransaction::new(is_invite, path.flow.is_reliable());
-        Self { key, flow: path.flow, way_back, transaction, path }
+        Self { flow: path.flow, way_back, transaction, path }
     }
 
     pub(super) fn respond<R: Role>(&mut self, response: &Message, node: &mut Node<R>, now: Moment) {
