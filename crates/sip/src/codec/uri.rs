@@ -30,8 +30,7 @@ impl<'a> SipUri<'a> {
         if !(secure || scheme.eq_ignore_ascii_case("sip")) || !is_uri_text(text) {
             return None;
         }
-        // The user part may hold `;` and `?`, so it is cut off first.
-        let (user, rest) = split_text(rest, b'@').map_or((None, rest), |(a, b)| (Some(a), b));
+        let (user, rest) = split_user(rest);
         let (rest, headers) = split_text(rest, b'?').map_or((rest, None), |(a, b)| (a, Some(b)));
         let (authority, params) = split_text(rest, b';').unwrap_or((rest, ""));
         let (host, port) = Host::parse_with_port(authority)?;
@@ -44,6 +43,17 @@ impl<'a> SipUri<'a> {
             text.contains('?').then(|| SipUri::parse(text)).flatten().and_then(|uri| uri.headers);
         headers.and_then(|tail| text.strip_suffix(tail)?.strip_suffix('?')).unwrap_or(text)
     }
+}
+
+/// A SIP URI's `host` or `host:port` as it is written, for telling whether two name one place.
+pub(crate) fn authority(uri: &str) -> &str {
+    let (_, rest) = split_user(split_text(uri, b':').unwrap_or_default().1);
+    rest.split_at(memchr::memchr2(b';', b'?', rest.as_bytes()).unwrap_or(rest.len())).0
+}
+
+/// The user part may hold `;` and `?`, so it is cut off first.
+fn split_user(text: &str) -> (Option<&str>, &str) {
+    split_text(text, b'@').map_or((None, text), |(user, rest)| (Some(user), rest))
 }
 
 /// The scheme of an absolute URI, or `None` if `text` is not one.

@@ -6,11 +6,15 @@ use std::net::{IpAddr, SocketAddr};
 
 use super::network::{Located, transport};
 use super::node::Node;
-use super::record_route::{TOKEN_PARAM, host_and_port};
+use super::record_route::TOKEN_PARAM;
 use super::role::Role;
 use super::token::{Next, ToPeer, ToSource};
+use crate::codec::uri::authority;
 use crate::header::{CONTACT, RECORD_ROUTE, ROUTE, VIA};
-use crate::{Address, DEFAULT_PORT, Edit, Flow, Host, Message, Refusal, SipUri, Status, Transport};
+use crate::{
+    Address, DEFAULT_PORT, Edit, Flow, Host, Message, Refusal, SipUri, Status, Transport,
+    split_params,
+};
 
 /// The URI parameter that holds our proof that a peer asked to be reached at that URI.
 const PROOF_PARAM: &str = "moved";
@@ -34,8 +38,7 @@ impl<R: Role> Node<R> {
     /// Takes our Route off `request` and says where it goes.
     pub(super) fn route_in_dialog(&mut self, request: &mut Message) -> Result<Way, Refusal> {
         undo_strict_routing(request);
-        let token =
-            request.address(ROUTE).and_then(|route| route.sip_uri()?.params.get(TOKEN_PARAM));
+        let token = request.address(ROUTE).and_then(|route| uri_param(route.uri, TOKEN_PARAM));
         let token = token.ok_or(Refusal {
             status: Status::NO_SUCH_CALL,
             reason: "a request in a dialog must carry its Record-Route set as Route",
@@ -70,9 +73,9 @@ impl<R: Role> Node<R> {
     /// Our proof is added to the Contact, and comes back in the Request-URI.
     pub(super) fn endorse_contact(&mut self, message: &mut Message, known: &str) {
         let Some(contact) = message.address(CONTACT) else { return };
-        let address = host_and_port(contact.uri);
-        if !address.is_empty() && address != known {
-            let proof = self.tokens.endorse(&address, message.call_id());
+        let address = authority(contact.uri);
+        if !address.eq_ignore_ascii_case(known) && contact.sip_uri().is_some() {
+            let proof = self.tokens.endorse(address, message.call_id());
             let uri = format!("{};{PROOF_PARAM}={proof}", SipUri::without_headers(contact.uri));
             let endorsed = contact.with_uri(&uri);
             message.headers.replace_first(CONTACT, endorsed);
@@ -103,15 +106,15 @@ impl<R: Role> Node<R> {
 
     /// The target if the peer has named it, or else the dialog's first hop.
     fn way_to_peer(&mut self, request: &mut Message, to: &ToPeer) -> Way {
-        let address = host_and_port(target(request));
-        let first_hop = host_and_port(&to.first_hop);
         let proof = take_proof(request);
-        let is_named = address == to.called
-            || address == first_hop
-            || proof.is_some_and(|proof| self.tokens.endorses(&proof, &address, request.call_id()));
+        let (address, first_hop) = (authority(target(request)), authority(&to.first_hop));
+        let is_named = [&to.called, first_hop]
+            .iter()
+            .any(|known| address.eq_ignore_ascii_case(known))
+            || proof.is_some_and(|proof| self.tokens.endorses(&proof, address, request.call_id()));
         let located = self.network.locate(if is_named { target(request) } else { &to.first_hop });
         let is_direct = request.headers.get(ROUTE).is_none();
-        Way { may_move_from: is_direct.then_some(first_hop), ..Way::to(located) }
+        Way { may_move_from: is_direct.then(|| first_hop.into()), ..Way::to(located) }
     }
 }
 
@@ -120,8 +123,13 @@ pub(super) fn target(request: &Message) -> &str {
     request.address(ROUTE).map_or(request.uri(), |route| route.uri)
 }
 
+/// Cheaper than parsing the whole URI, which matters with a token in it.
+fn uri_param<'a>(uri: &'a str, name: &str) -> Option<&'a str> {
+    split_params(uri.as_bytes()).1.get(name)
+}
+
 fn take_proof(request: &mut Message) -> Option<String> {
-    let proof = SipUri::parse(request.uri())?.params.get(PROOF_PARAM)?.to_owned();
+    let proof = uri_param(request.uri(), PROOF_PARAM)?.to_owned();
     let uri = request.uri().replacen(&format!(";{PROOF_PARAM}={proof}"), "", 1);
     request.set_uri(&uri);
     Some(proof)
@@ -129,7 +137,7 @@ fn take_proof(request: &mut Message) -> Option<String> {
 
 /// RFC 3261 16.4: a strict router puts our URI in the Request-URI, and the target in the last Route.
 fn undo_strict_routing(request: &mut Message) {
-    if !SipUri::parse(request.uri()).is_some_and(|uri| uri.params.has(TOKEN_PARAM)) {
+    if uri_param(request.uri(), TOKEN_PARAM).is_none() {
         return;
     }
     let last = request.headers.list(ROUTE).last().and_then(Address::parse);
@@ -145,7 +153,7 @@ fn undo_strict_routing(request: &mut Message) {
 
 /// RFC 3261 16.6 step 6: the same, for a next hop that is a strict router.
 pub(super) fn apply_strict_routing(request: &mut Message) {
-    let is_strict = |route: &Address<'_>| route.sip_uri().is_some_and(|uri| !uri.params.has("lr"));
+    let is_strict = |route: &Address<'_>| uri_param(route.uri, "lr").is_none();
     if let Some(router) = request.address(ROUTE).filter(is_strict).map(|r| r.uri.to_owned()) {
         request.headers.pop(ROUTE);
         request.headers.append(ROUTE, format!("<{}>", request.uri()));

@@ -11,17 +11,12 @@ use super::role::Role;
 use super::token::{Next, Onward, ToPeer, ToReplica, ToSource};
 use super::upstream::Upstream;
 use crate::codec::syntax::split_once;
+use crate::codec::uri::authority;
 use crate::header::{CONTACT, RECORD_ROUTE};
-use crate::{Address, DEFAULT_PORT, Flow, Message, SipUri, Transport};
+use crate::{Address, Flow, Message, SipUri, Transport};
 
 /// The URI parameter that holds a token.
 pub(super) const TOKEN_PARAM: &str = "dlg";
-
-/// A URI's `host:port`, in a form that can be compared.
-pub(super) fn host_and_port(uri: &str) -> String {
-    let written = |uri: SipUri<'_>| format!("{}:{}", uri.host, uri.port.unwrap_or(DEFAULT_PORT));
-    SipUri::parse(uri).map(written).unwrap_or_default().to_ascii_lowercase()
-}
 
 impl<R: Role> Node<R> {
     /// Adds the value that leads back to `caller`, to a request for the URI `called` on `flow`.
@@ -33,7 +28,7 @@ impl<R: Role> Node<R> {
         called: &str,
     ) {
         let next = caller.way_back.clone();
-        let mut onward = Onward { next, folded: Vec::new(), sender: host_and_port(called) };
+        let mut onward = Onward { next, folded: Vec::new(), sender: authority(called).into() };
         if self.hides_topology {
             onward.folded = request.headers.list(RECORD_ROUTE).map(<[u8]>::to_vec).collect();
             request.headers.remove(RECORD_ROUTE);
@@ -59,7 +54,7 @@ impl<R: Role> Node<R> {
             let first = beyond.first().and_then(|route| Address::parse(route));
             let first_hop =
                 first.or_else(|| response.address(CONTACT)).map_or(called, |hop| hop.uri);
-            Next::Peer(ToPeer { called: host_and_port(called), first_hop: first_hop.to_owned() })
+            Next::Peer(ToPeer { called: authority(called).into(), first_hop: first_hop.to_owned() })
         });
         let folded = if self.hides_topology { std::mem::take(&mut beyond) } else { Vec::new() };
         let onward = Onward { next: Some(next), folded, sender: String::new() };
