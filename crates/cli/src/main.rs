@@ -3,6 +3,7 @@
 mod check;
 mod demo;
 mod explain;
+mod import;
 mod route;
 mod serve;
 mod up;
@@ -29,6 +30,9 @@ enum Command {
     Check(check::Args),
     /// Say where a call would go, and why
     Route(route::Args),
+    /// Bring in data that others publish
+    #[command(subcommand)]
+    Import(import::Args),
     /// Run the P-CSCF, which phones send their calls to
     Pcscf(OneService<WithSip<mayday_pcscf::Settings>>),
     /// Run the E-CSCF, which asks the LRF where each call goes
@@ -48,6 +52,7 @@ fn main() -> ExitCode {
         Command::Up(args) => up::run(args),
         Command::Check(args) => check::run(&args),
         Command::Route(args) => route::run(&args),
+        Command::Import(args) => import::run(&args),
         Command::Pcscf(args) => {
             args.run(|s, process| mayday_pcscf::start(s.own, &s.proxy, process))
         }
@@ -77,7 +82,8 @@ mod tests {
     #[test]
     fn every_flag_has_a_variable_named_after_it() {
         Command::command().debug_assert();
-        for command in Command::command().get_subcommands() {
+        let mayday = Command::command();
+        for command in mayday.get_subcommands().flat_map(|c| c.get_subcommands().chain([c])) {
             for (flag, long) in command.get_arguments().filter_map(|a| Some((a, a.get_long()?))) {
                 let expected = format!("MAYDAY_{}", long.to_uppercase().replace('-', "_"));
                 assert_eq!(flag.get_env(), Some(expected.as_ref()), "{}", command.get_name());

@@ -12,6 +12,7 @@
 )]
 
 mod calls;
+mod import;
 mod pidf;
 mod postgis;
 mod postgres;
