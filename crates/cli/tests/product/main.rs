@@ -11,6 +11,7 @@
 mod calls;
 mod commands;
 mod faults;
+mod interop;
 mod region_commands;
 #[path = "../rig/mod.rs"]
 mod rig;

@@ -1,18 +1,25 @@
-//! Real processes for both test binaries: `mayday` and SIPp.
+//! Real processes for both test binaries: `mayday`, SIPp, Kamailio and baresip.
 
 #![allow(dead_code, unused_imports, reason = "each test binary uses a part")]
 
+mod baresip;
+mod kamailio;
 mod process;
+mod program;
 mod region;
 mod sipp;
+mod sipp_party;
 mod stack;
 
 use std::net::SocketAddr;
 use std::time::Duration;
 
+pub(crate) use baresip::Baresip;
+pub(crate) use kamailio::{Account, Kamailio};
 pub(crate) use process::Mayday;
 pub(crate) use region::{HARBOUR, Region};
 pub(crate) use sipp::{Location, Sipp, SippCall};
+pub(crate) use sipp_party::SippParty;
 pub(crate) use stack::Stack;
 
 /// How long a test waits for an event before it fails. No passing test gets near it.
