@@ -9,7 +9,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, ensure};
-use mayday_lab::{Dialog, Endpoint, Psap, addressee};
+use mayday_lab::{Dialog, Endpoint, Psap, Registrar, Registration, addressee};
+use mayday_pcscf::Edge;
 use mayday_proto::Decision;
 use mayday_region::Snapshot;
 use mayday_runtime::{Journal, Process, ProxySettings, Sip};
@@ -31,8 +32,9 @@ macro_rules! harbour {
 
 const REGION: [(&str, &str); 5] =
     harbour!("policy.yaml", "numbers.yaml", "psaps.yaml", "districts.geojson", "cells.csv");
-/// Where the region's files say that its PSAPs are.
+/// Where the region's files say that its PSAPs and its home network are.
 const PSAP_ADDRESS: &str = "127.0.0.1:5090";
+const HOME_ADDRESS: &str = "127.0.0.1:5070";
 /// For the start and for each call. Either takes milliseconds.
 const PATIENCE: Duration = Duration::from_secs(20);
 /// More messages than one call can make.
@@ -41,18 +43,23 @@ const QUEUE: usize = 1024;
 pub(crate) fn run() -> anyhow::Result<()> {
     on_one_thread(async {
         let psaps = Endpoint::bind(FREE_PORT.ip()).await?;
-        let phone = Endpoint::bind(FREE_PORT.ip()).await?;
+        let home = Endpoint::bind(FREE_PORT.ip()).await?;
         let (passed, mut passages) = mpsc::channel(QUEUE);
         let (decided, mut decisions) = mpsc::channel(QUEUE);
         let tap: Tap = Arc::new(move |service, passage| drop(passed.try_send((service, passage))));
         let journal = Journal::new(false).with_reader(move |d| drop(decided.try_send(d.clone())));
 
-        let mut process = Process::new(region(psaps.address())?.into(), journal, Some(tap));
-        let loopback = || Sip { listen: vec![FREE_PORT], advertise: Vec::new() };
-        let bound = start_all(loopback(), loopback(), &ProxySettings::default(), &mut process)?;
+        let mut process =
+            Process::new(region(psaps.address(), home.address())?.into(), journal, Some(tap));
+        let gateway = Sip { listen: vec![FREE_PORT], ..Sip::default() };
+        let bound =
+            start_all(Edge::at(FREE_PORT), gateway, &ProxySettings::default(), &mut process)?;
         let pcscf = *bound.sip.first().context("the P-CSCF has no address")?;
         timeout(PATIENCE, process.ready()).await.context("the services did not start")?;
         tokio::spawn(Psap::serve(psaps, is_busy));
+        let registrar =
+            Registrar::new(&format!("sip:{};lr", home.address()), vec![calls::subscriber()]);
+        tokio::spawn(registrar.serve(home));
 
         let mut out = std::io::stdout();
         writeln!(
@@ -61,6 +68,13 @@ pub(crate) fn run() -> anyhow::Result<()> {
         )?;
         writeln!(out, "Single lines are SIP on UDP, and double lines are gRPC.")?;
         for (number, call) in (1..).zip(calls::all()) {
+            let phone = Endpoint::bind(FREE_PORT.ip()).await?;
+            if call.registers {
+                timeout(PATIENCE, register(&phone, pcscf))
+                    .await
+                    .context("the registration timed out")??;
+                while passages.try_recv().is_ok() {}
+            }
             let invite = call.caller.invite(call.id, phone.address());
             timeout(PATIENCE, place(&invite, &phone, pcscf))
                 .await
@@ -84,9 +98,21 @@ pub(crate) fn run() -> anyhow::Result<()> {
     })
 }
 
-fn region(psaps: SocketAddr) -> anyhow::Result<Snapshot> {
-    let files = REGION.map(|(name, text)| (name, text.replace(PSAP_ADDRESS, &psaps.to_string())));
-    Ok(Snapshot::from_files(files)?)
+fn region(psaps: SocketAddr, home: SocketAddr) -> anyhow::Result<Snapshot> {
+    let moved = |text: &str| {
+        text.replace(PSAP_ADDRESS, &psaps.to_string()).replace(HOME_ADDRESS, &home.to_string())
+    };
+    Ok(Snapshot::from_files(REGION.map(|(name, text)| (name, moved(text))))?)
+}
+
+async fn register(phone: &Endpoint, pcscf: SocketAddr) -> anyhow::Result<()> {
+    let mut registration = Registration::new(calls::USER, phone.address()).emergency();
+    let challenge = phone.transact(&registration.request(), pcscf).await?;
+    let answer =
+        registration.answer(&challenge, &calls::subscriber()).context("no challenge came")?;
+    let status = phone.transact(&answer, pcscf).await?.status();
+    ensure!(status == Some(Status::OK), "the registration got {status:?}");
+    Ok(())
 }
 
 fn is_busy(invite: &Message) -> bool {

@@ -1,6 +1,6 @@
 //! Puts a routing decision into plain English.
 
-use mayday_proto::{Attempt, Basis, Decision, Routing, Sighting, Source, Verdict};
+use mayday_proto::{Attempt, Basis, Decision, Registration, Routing, Sighting, Source, Verdict};
 
 /// What was dialled, where that led, and who answered.
 pub(crate) fn decision(decision: &Decision) -> Vec<String> {
@@ -9,6 +9,11 @@ pub(crate) fn decision(decision: &Decision) -> Vec<String> {
         true => format!("The phone asked for {service}."),
         false => format!("{number} is on the list {number_list}, and means {service}."),
     }];
+    if matches!(decision.registration(), Registration::Ordinary | Registration::Emergency) {
+        lines.push(
+            "The phone is registered, so the PSAP is given its identities to call back.".into(),
+        );
+    }
     lines.extend(decision.routing.iter().flat_map(routing));
     lines.extend(decision.attempts.iter().map(|Attempt { target, result, ended_ms, .. }| {
         format!("Tried {target}: {result} after {ended_ms} ms.")

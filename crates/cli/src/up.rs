@@ -3,6 +3,7 @@
 use std::net::{Ipv4Addr, SocketAddr};
 use std::path::PathBuf;
 
+use mayday_pcscf::Edge;
 use mayday_runtime::{Advertised, Bound, Process, ProcessSettings, ProxySettings, Sip};
 
 use crate::serve::serve;
@@ -17,19 +18,8 @@ pub(crate) struct Args {
     #[arg(env = "MAYDAY_REGION", value_name = "DIR")]
     region: PathBuf,
 
-    /// Take SIP from phones here, on UDP and TCP
-    #[arg(
-        long,
-        env = "MAYDAY_SIP",
-        value_name = "ADDRESS",
-        value_delimiter = ',',
-        default_value = "127.0.0.1:5060"
-    )]
-    sip: Vec<SocketAddr>,
-
-    /// The address that phones reach each --sip at [default: as bound]
-    #[arg(long, env = "MAYDAY_ADVERTISE", value_name = "HOST[:PORT]", value_delimiter = ',')]
-    advertise: Vec<Advertised>,
+    #[command(flatten)]
+    edge: Edge,
 
     /// Speak SIP to PSAPs from here, on UDP and TCP. Give one address for each IP version
     #[arg(
@@ -57,14 +47,13 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
-    let phones = Sip { listen: args.sip, advertise: args.advertise };
-    let psaps = Sip { listen: args.gateway_sip, advertise: args.gateway_advertise };
-    serve(&args.region, &args.process, |process| start_all(phones, psaps, &args.proxy, process))
+    let psaps = Sip { listen: args.gateway_sip, advertise: args.gateway_advertise, tls: None };
+    serve(&args.region, &args.process, |process| start_all(args.edge, psaps, &args.proxy, process))
 }
 
 /// Starts the services from the PSAP's end, and says where the P-CSCF listens.
 pub(crate) fn start_all(
-    phones: Sip,
+    edge: Edge,
     psaps: Sip,
     proxy: &ProxySettings,
     process: &mut Process,
@@ -83,7 +72,6 @@ pub(crate) fn start_all(
     let settings = mayday_ecscf::Settings { grpc: FREE_PORT, lrf, gateway };
     let ecscf = link_to(mayday_ecscf::start(settings, proxy, process)?);
 
-    let settings =
-        mayday_pcscf::Settings { sip: phones.listen, advertise: phones.advertise, ecscf };
+    let settings = mayday_pcscf::Settings { edge, ecscf, grpc: None, peers: Vec::new() };
     mayday_pcscf::start(settings, proxy, process)
 }

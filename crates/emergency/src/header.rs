@@ -26,3 +26,16 @@ pub const P_VISITED_NETWORK_ID: Name = Name::new("P-Visited-Network-ID");
 pub const PRIORITY: Name = Name::new("Priority");
 /// RFC 4412 3.1
 pub const RESOURCE_PRIORITY: Name = Name::new("Resource-Priority");
+/// RFC 7315 4.1
+pub const P_ASSOCIATED_URI: Name = Name::new("P-Associated-URI");
+/// RFC 7316 5
+pub const P_PRIVATE_NETWORK_INDICATION: Name = Name::new("P-Private-Network-Indication");
+/// RFC 3327 4
+pub const PATH: Name = Name::new("Path");
+/// RFC 3323 4.2
+pub const PRIVACY: Name = Name::new("Privacy");
+/// RFC 3608 5
+pub const SERVICE_ROUTE: Name = Name::new("Service-Route");
+
+/// The fields that neither a phone nor a PSAP may see or send.
+pub const CHARGING: [Name; 2] = [P_CHARGING_VECTOR, P_CHARGING_FUNCTION_ADDRESSES];

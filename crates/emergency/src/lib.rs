@@ -6,6 +6,7 @@ pub mod conveyance;
 mod dialled;
 mod ecall;
 pub mod header;
+pub mod ims_xml;
 mod plmn;
 mod service_urn;
 

@@ -4,6 +4,8 @@ use std::borrow::Cow;
 use std::fmt;
 use std::str::FromStr;
 
+use mayday_sip::unescape;
+
 const PREFIX: &str = "urn:service:";
 const SOS: &str = "urn:service:sos";
 const TEST_SOS: &str = "urn:service:test.sos";
@@ -37,7 +39,7 @@ impl ServiceUrn {
         if uri.eq_ignore_ascii_case(SOS) {
             return Some(Self::sos());
         }
-        let text = unescape_lower(uri);
+        let text = unescape(uri).to_ascii_lowercase();
         let urn = ["sip:", "sips:", "tel:"]
             .iter()
             .find_map(|scheme| text.strip_prefix(scheme))
@@ -113,27 +115,6 @@ fn is_label(label: &str) -> bool {
         && !label.starts_with('-')
         && !label.ends_with('-')
         && label.bytes().all(|b| b.is_ascii_alphanumeric() || b == b'-')
-}
-
-/// Reads only as much of `uri` as a URN of the longest length could fill.
-fn unescape_lower(uri: &str) -> String {
-    let digit = |byte: &u8| char::from(*byte).to_digit(16);
-    let mut text = String::with_capacity(uri.len().min(2 * MAX_LEN));
-    let mut rest = uri.as_bytes();
-    while let [first, tail @ ..] = rest
-        && text.len() < 2 * MAX_LEN
-    {
-        let mut byte = *first;
-        rest = tail;
-        if let (b'%', [high, low, after @ ..]) = (byte, tail)
-            && let (Some(high), Some(low)) = (digit(high), digit(low))
-        {
-            byte = (high * 16 + low) as u8;
-            rest = after;
-        }
-        text.push(char::from(byte.to_ascii_lowercase()));
-    }
-    text
 }
 
 #[cfg(test)]

@@ -160,6 +160,7 @@ impl Loader {
             }
             (Kind::Resources, None) => {
                 self.manifests.resources.incomplete = true;
+                self.manifests.resources.unread.push(None);
                 false
             }
             (Kind::Layer(name), text) => {

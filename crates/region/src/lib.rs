@@ -19,7 +19,8 @@ pub use geography::Site;
 pub use problems::Problems;
 pub use recognition::Recognised;
 pub use resources::{
-    AreaSelector, EsqkRange, GeolocationRouting, Legacy, Network, PolicySpec, Privacy, Psap,
-    PsapSpec, Resource, Timers, UndetectedCalls, UnregisteredCalls,
+    AreaSelector, EmergencyPath, EmergencyRegistration, EsqkRange, GeolocationRouting,
+    ImsXmlSchema, Legacy, Network, OWN_ECSCF, PolicySpec, Privacy, Psap, PsapSpec,
+    RefusedRegistration, Resource, Timers, UndetectedCalls, UnregisteredCalls,
 };
-pub use snapshot::{Claim, ListedNumber, Snapshot, Summary};
+pub use snapshot::{Claim, ListedNumber, Origin, Snapshot, Summary};

@@ -2,7 +2,7 @@
 
 use mayday_emergency::{ServiceUrn, dialled_number};
 
-use crate::Snapshot;
+use crate::{Origin, Snapshot};
 
 /// An emergency service identifier.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -15,13 +15,13 @@ pub struct Recognised {
 }
 
 impl Snapshot {
-    /// The service that `uri` asks for, if it is a service URN or a number on any list.
-    pub fn recognise(&self, uri: &str) -> Option<Recognised> {
+    /// The service that `uri` asks for, if it is a service URN or a number that counts for `origin`.
+    pub fn recognise(&self, uri: &str, origin: Origin<'_>) -> Option<Recognised> {
         if let Some(service) = ServiceUrn::recognise(uri) {
             return Some(Recognised { service, listed: None });
         }
         let digits = dialled_number(uri)?;
-        let found = self.emergency_number(&digits)?;
+        let found = self.emergency_number(&digits, origin)?;
         Some(Recognised {
             service: found.service.clone(),
             listed: Some((digits, found.list.into())),

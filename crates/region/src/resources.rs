@@ -10,7 +10,8 @@ mod psap;
 
 pub(crate) use numbers::{NumberListSpec, sub_service_urn};
 pub use policy::{
-    GeolocationRouting, Network, PolicySpec, Privacy, Timers, UndetectedCalls, UnregisteredCalls,
+    EmergencyPath, EmergencyRegistration, GeolocationRouting, ImsXmlSchema, Network, OWN_ECSCF,
+    PolicySpec, Privacy, RefusedRegistration, Timers, UndetectedCalls, UnregisteredCalls,
 };
 pub use psap::{AreaSelector, EsqkRange, Legacy, PsapSpec};
 
@@ -34,6 +35,18 @@ pub(crate) struct Resources {
     pub(crate) psaps: Vec<Psap>,
     /// Some resource could not be read, so one that seems absent may not be.
     pub(crate) incomplete: bool,
+    /// The files that such resources are in. `None` for one that is not even text.
+    pub(crate) unread: Vec<Option<String>>,
+}
+
+impl Resources {
+    /// Whether a resource that could not be read may be the one called `name`.
+    pub(crate) fn may_hide(&self, name: &str) -> bool {
+        let names_it = |line: &str| {
+            line.contains(name) && !line.contains("alternates") && !line.contains("defaultPsap")
+        };
+        self.unread.iter().any(|text| text.as_ref().is_none_or(|text| text.lines().any(names_it)))
+    }
 }
 
 /// One resource, by its kind and its index in [`Resources`].

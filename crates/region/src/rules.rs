@@ -115,7 +115,7 @@ impl Check<'_> {
     }
 
     fn psap_reference(&mut self, field: &str, name: &str) {
-        if !self.psap_names.contains(name) && !self.resources.incomplete {
+        if !self.psap_names.contains(name) && !self.resources.may_hide(name) {
             let hint = hint(name, self.psap_names.iter().copied());
             self.fault(field, format!("no Psap is named {}{hint}", quoted(name)));
         }

@@ -1,17 +1,21 @@
 //! A checked region, indexed for routing.
 
+mod addresses;
 mod areas;
 mod civic_areas;
 mod numbers;
 
 use std::collections::BTreeSet;
 use std::fmt;
+use std::net::SocketAddr;
 
 use foldhash::HashMap;
 use mayday_emergency::{CellId, ServiceUrn};
 use mayday_location::{CivicAddress, Position};
 
-pub use self::numbers::ListedNumber;
+pub(crate) use self::addresses::AddressRange;
+use self::addresses::Addresses;
+pub use self::numbers::{ListedNumber, Origin};
 use self::{areas::AreaIndex, civic_areas::CivicIndex, numbers::NumberIndex};
 use crate::geography::{Geography, Site};
 use crate::resources::{PolicySpec, Psap, PsapSpec, Resource, Resources};
@@ -26,6 +30,7 @@ pub struct Snapshot {
     areas: AreaIndex,
     civic_areas: CivicIndex,
     numbers: NumberIndex,
+    addresses: Addresses,
     geography: Geography,
 }
 
@@ -86,7 +91,8 @@ impl Snapshot {
         Some(Self {
             areas: AreaIndex::new(&psaps, &geography),
             civic_areas: CivicIndex::new(&psaps),
-            numbers: NumberIndex::new(&resources.lists, &policy.spec.network.country),
+            numbers: NumberIndex::new(&resources.lists, &policy.spec.network),
+            addresses: Addresses::new(&policy.spec),
             policy,
             default_psap,
             psaps,
@@ -116,10 +122,29 @@ impl Snapshot {
         &self.default_psap
     }
 
-    /// The emergency number that is exactly `digits`. The local list wins
-    /// over partners' lists, and partners that disagree give plain `sos`.
-    pub fn emergency_number(&self, digits: &str) -> Option<ListedNumber<'_>> {
-        self.numbers.get(digits)
+    /// The emergency number that is exactly `digits`, on the lists that count for `origin`.
+    pub fn emergency_number(&self, digits: &str, origin: Origin<'_>) -> Option<ListedNumber<'_>> {
+        self.numbers.get(digits, origin)
+    }
+
+    /// Whether `domain` is that of this network's own subscribers.
+    pub fn is_home(&self, domain: &str) -> bool {
+        self.numbers.is_home(domain)
+    }
+
+    /// Whether `mcc` is known to be another country's.
+    pub fn is_abroad(&self, mcc: u16) -> bool {
+        self.numbers.is_abroad(mcc)
+    }
+
+    /// Whether `sender` is a trusted peer. A connection's source port says nothing of its sender.
+    pub fn is_trusted(&self, sender: SocketAddr, by_connection: bool) -> bool {
+        self.addresses.trusted.iter().any(|range| range.contains(sender, by_connection))
+    }
+
+    /// Whether `sender` is on an emergency bearer.
+    pub fn is_emergency_bearer(&self, sender: SocketAddr) -> bool {
+        self.addresses.emergency_bearers.iter().any(|range| range.contains(sender, false))
     }
 
     /// Where a cell is.

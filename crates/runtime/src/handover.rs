@@ -41,6 +41,7 @@ impl Handover {
             // Leaving the last replica loses the call, and a dead one's link soon fails anyway.
             last_silence: Some(4 * timers.replica_silence()),
             progress: Some(inner_budget + MARGIN),
+            last_progress: None,
             ringing: None,
             // When the gateway's timer C fires, it starts a whole new search.
             timer_c: Patience::STANDARD.timer_c + inner_budget + MARGIN,
@@ -63,24 +64,35 @@ impl Handover {
     }
 
     /// The step after a failure, or `None` when no replica is left to try.
-    ///
-    /// TS 24.229 5.2.10.2 names silence, 3xx and 480. 408 and 503 say the same of a replica.
     pub fn after<R: Role<Note = Box<Decision>>>(
         &self,
         setback: &Setback<'_>,
         record: &mut Record,
         now: Moment,
     ) -> Option<Step<R>> {
-        if let Cause::Response(response) = setback.cause {
-            let blames_replica = matches!(setback.cause.code(), Some(300..400 | 408 | 480 | 503));
-            if !blames_replica || acknowledges_ecall_data(response) {
-                return Some(Step::Relay);
-            }
+        if !Self::blames_next_hop(setback.cause) {
+            return Some(Step::Relay);
         }
         record.failed(self.service, setback, now);
-        let has_time = matches!(setback.cause, Cause::Unreachable) || record.age(now) < self.search;
+        let has_time = matches!(setback.cause, Cause::Unreachable)
+            || setback.rang
+            || record.age(now) < self.search;
         (setback.has_next_address && has_time)
             .then(|| Step::NextAddress(self.patience, Some(record.decision.clone())))
+    }
+
+    /// Whether another node of the same kind might do better.
+    ///
+    /// TS 24.229 5.2.10.2 names silence, 3xx and 480. 408 and 503 say the same of a node.
+    pub fn blames_next_hop(cause: Cause<'_>) -> bool {
+        let Cause::Response(response) = cause else { return true };
+        matches!(cause.code(), Some(300..400 | 408 | 480 | 503))
+            && !acknowledges_ecall_data(response)
+    }
+
+    /// How long the next service is given.
+    pub fn patience(&self) -> Patience {
+        self.patience
     }
 
     /// The record, if the call ended here. Otherwise a later service reports it.

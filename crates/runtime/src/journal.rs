@@ -28,6 +28,11 @@ impl Journal {
         Self { reader: Some(Arc::new(reader)), ..self }
     }
 
+    /// Counts a look-up or a write that Redis did not take.
+    pub fn redis_failed(&self) {
+        self.metrics.alarms(Alarm::NoRedis).inc();
+    }
+
     pub(crate) fn write(&self, decision: &Decision) {
         let ending = ending(decision);
         let alarms = alarms(decision, ending);
@@ -51,6 +56,7 @@ impl Journal {
                     status = decision.status,
                     answered_by = present(&decision.answered_by),
                     refusal = present(&decision.refusal),
+                    registration = word(decision.registration().as_str_name()),
                     urn = decision.service.as_str(),
                     number = present(&decision.number),
                     list = present(&decision.number_list),

@@ -49,6 +49,7 @@ label_values! {
         Failover = "failover",
         Undelivered = "undelivered",
         BadRegion = "bad_region",
+        NoRedis = "no_redis",
     }
 }
 

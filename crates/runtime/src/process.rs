@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, anyhow};
-use mayday_transport::{Gauges, Tap, listen};
+use mayday_transport::{Gauges, Stage, Tap, listen};
 use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::sync::watch;
 use tokio::task::JoinSet;
@@ -29,7 +29,7 @@ pub struct Process {
     pub(crate) tap: Option<Tap>,
     pub(crate) gauges: Vec<Arc<Gauges>>,
     conditions: Vec<Condition>,
-    draining: watch::Sender<bool>,
+    pub(crate) stage: watch::Sender<Stage>,
     tasks: JoinSet<anyhow::Error>,
 }
 
@@ -43,7 +43,7 @@ impl Process {
             tap,
             gauges,
             conditions,
-            draining: watch::Sender::new(false),
+            stage: watch::Sender::new(Stage::Serving),
             tasks,
         }
     }
@@ -63,6 +63,11 @@ impl Process {
     /// The region that every service here routes with.
     pub fn region(&self) -> LiveRegion {
         self.region.clone()
+    }
+
+    /// Where the services here report.
+    pub fn journal(&self) -> Journal {
+        self.journal.clone()
     }
 
     /// Runs a task that the process cannot do without: if it ends, so does the process.
@@ -96,7 +101,7 @@ impl Process {
         }
     }
 
-    /// Serves until SIGTERM or SIGINT, then drains. A second signal ends it at once.
+    /// Serves until SIGTERM or SIGINT, then drains. A second signal cuts the draining short.
     pub async fn run(mut self, settings: &ProcessSettings) -> anyhow::Result<()> {
         let mut signals = [signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?];
         let (listener, address) = listen(settings.admin).context("the admin port")?;
@@ -114,41 +119,37 @@ impl Process {
             Some(ended) = self.tasks.join_next() => return Err(ended?),
         }
         tokio::select! {
-            () = either(&mut signals) => {}
-            () = self.drain(Duration::from_secs(settings.drain_seconds.into())) => {}
-        }
+        () = either(&mut signals) => {}
+        () = self.drain(Duration::from_secs(settings.drain_seconds.into())) => {} }
+        self.stage.send_replace(Stage::Closing);
+        sleep(SETTLE).await;
         Ok(())
-    }
-
-    /// Comes when the process starts to drain.
-    pub(crate) fn draining(&self) -> impl Future<Output = ()> + use<> {
-        let mut draining = self.draining.subscribe();
-        async move { drop(draining.wait_for(|draining| *draining).await) }
     }
 
     /// Established calls need no wait: any replica can carry them.
     async fn drain(&self, limit: Duration) {
         let pending = || self.gauges.iter().map(|gauges| gauges.pending_requests()).sum::<usize>();
         tracing::info!(pending = pending(), "draining");
-        self.draining.send_replace(true);
+        self.stage.send_replace(Stage::Draining);
         let idle = async {
             sleep(SETTLE).await;
             while pending() > 0 {
                 sleep(POLL).await;
             }
-            sleep(SETTLE).await;
         };
         if timeout(limit, idle).await.is_err() && pending() > 0 {
-            tracing::warn!(pending = pending(), "stopping with requests unanswered");
+            tracing::warn!(pending = pending(), "giving up the requests that are unanswered");
         }
     }
 
     fn obstacles(&self) -> impl Fn() -> Vec<String> + Clone + use<> {
-        let (conditions, draining) = (self.conditions.clone(), self.draining.subscribe());
+        let (conditions, stage) = (self.conditions.clone(), self.stage.subscribe());
         move || {
             let unmet =
                 conditions.iter().filter(|(_, holds)| !holds()).map(|(text, _)| text.clone());
-            unmet.chain(draining.borrow().then(|| "draining".to_owned())).collect()
+            unmet
+                .chain((*stage.borrow() != Stage::Serving).then(|| "draining".to_owned()))
+                .collect()
         }
     }
 }

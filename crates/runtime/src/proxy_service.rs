@@ -2,13 +2,14 @@
 
 use std::convert::Infallible;
 use std::net::SocketAddr;
+use std::sync::Arc;
 
 use anyhow::{Context, ensure};
 use futures_util::future::BoxFuture;
 use mayday_proto::Decision;
 use mayday_sip::{Config, Interface, Role};
 use mayday_transport::grpc::Target;
-use mayday_transport::{Dns, Driver, Host, SipSockets, Wiring, listen};
+use mayday_transport::{Certificate, Dns, Driver, Host, SipSockets, Wiring, listen};
 
 use crate::{Advertised, Journal, Process, ProxySettings};
 
@@ -24,29 +25,31 @@ pub fn nothing_to_ask<R: Role<Question = Infallible>>() -> Ask<R> {
     Box::new(|question| match question {})
 }
 
-/// Where a service takes plain SIP.
-#[derive(Clone, Debug, Default)]
+/// Some addresses where a service takes SIP.
+#[derive(Clone, Default)]
 pub struct Sip {
-    /// The addresses to bind, on UDP and TCP.
+    /// The addresses to bind.
     pub listen: Vec<SocketAddr>,
     /// How peers reach each of those. If empty, as they are bound.
     pub advertise: Vec<Advertised>,
+    /// With this they take TLS, and without it UDP and TCP.
+    pub tls: Option<Arc<Certificate>>,
 }
 
 /// A service that is a role over the shared proxy.
 pub struct ProxyService<R: Role> {
     /// One of [`service`](crate::service).
     pub name: &'static str,
-    /// Its rules.
-    pub role: R,
     /// How its questions are answered.
     pub ask: Ask<R>,
-    /// Its plain SIP side.
-    pub sip: Sip,
-    /// Where the service before it links to it.
+    /// Its SIP side. The addresses become [`Config::interfaces`], in this order.
+    pub sip: Vec<Sip>,
+    /// Where other services link to it.
     pub links_in: Option<SocketAddr>,
-    /// The service after it, and where that one's replicas are.
-    pub links_out: Option<(&'static str, Vec<Target>)>,
+    /// The services that it links to, the next one first, and where their replicas are.
+    pub links_out: Vec<(&'static str, Vec<Target>)>,
+    /// It is not ready until it has reached the next service.
+    pub needs_next: bool,
     /// See [`Config::hides_topology`].
     pub hides_topology: bool,
 }
@@ -65,16 +68,31 @@ where
     R: Role<Note = Box<Decision>, Report = Box<Decision>> + Send + 'static,
     R: Role<Call: Send, Question: Send, Answer: Send>,
 {
-    /// Binds the service's ports and starts it in `process`.
-    pub fn start(self, settings: &ProxySettings, process: &mut Process) -> anyhow::Result<Bound> {
+    /// Binds the service's ports, makes its `role`, and starts it in `process`.
+    pub fn start(
+        self,
+        role: impl FnOnce(&Config) -> R,
+        settings: &ProxySettings,
+        process: &mut Process,
+    ) -> anyhow::Result<Bound> {
         let service = self.name;
-        let (sockets, interfaces) = self.sip.bind().context(service)?;
+        let (mut sockets, mut interfaces) = (Vec::new(), Vec::new());
+        for sip in &self.sip {
+            sip.bind(&mut sockets, &mut interfaces).context(service)?;
+        }
         let (links_in, grpc) = self.links_in.map(listen).transpose().context(service)?.unzip();
         let bound =
             Bound { sip: interfaces.iter().map(|interface| interface.bound).collect(), grpc };
-        bound.sip.iter().for_each(|address| tracing::info!(service, sip = %address, "listening"));
+        for Interface { bound, is_tls, .. } in &interfaces {
+            match is_tls {
+                true => tracing::info!(service, tls = %bound, "listening"),
+                false => tracing::info!(service, sip = %bound, "listening"),
+            }
+        }
         bound.grpc.iter().for_each(|address| tracing::info!(service, grpc = %address, "listening"));
-        if settings.token_key.is_empty() {
+        let mut token_keys = settings.token_key.clone();
+        if token_keys.is_empty() {
+            token_keys.push(rand::random::<[u8; 32]>().into());
             tracing::info!(
                 service,
                 "no --token-key: established calls cannot outlive this process"
@@ -84,25 +102,29 @@ where
         let config = Config {
             service,
             interfaces,
-            token_keys: settings.token_key.clone(),
+            token_keys,
+            replica: rand::random(),
             hides_topology: self.hides_topology,
             max_transactions: settings.max_transactions,
             seed: rand::random(),
         };
-        let next = self.links_out.as_ref().map_or("", |(next, _)| next);
+        let next = self.links_out.first().map_or("", |(next, _)| next);
         let obstacle = format!("{service} has not reached any {next}");
         let (dns, tap) = (Dns::new(&settings.dns)?, process.tap.clone());
         let wiring = Wiring { sockets, links_in, links_out: self.links_out, dns, tap };
         let host = Surroundings { ask: self.ask, journal: process.journal.clone() };
-        let driver = Driver::new(config, self.role, host, wiring);
+        let role = role(&config);
+        let driver = Driver::new(config, role, host, wiring);
 
         // Once ready, always ready: a replica with no next hop can still refuse calls quickly.
         let gauges = driver.gauges();
-        process.ready_when(obstacle, move || gauges.has_linked());
+        if self.needs_next {
+            process.ready_when(obstacle, move || gauges.has_linked());
+        }
         process.gauges.push(driver.gauges());
-        let draining = process.draining();
+        let stage = process.stage.subscribe();
         process.spawn(service, async {
-            driver.run(draining).await;
+            driver.run(stage).await;
             Ok(())
         });
         Ok(bound)
@@ -110,9 +132,13 @@ where
 }
 
 impl Sip {
-    fn bind(&self) -> anyhow::Result<(Vec<SipSockets>, Vec<Interface>)> {
+    fn bind(
+        &self,
+        sockets: &mut Vec<SipSockets>,
+        interfaces: &mut Vec<Interface>,
+    ) -> anyhow::Result<()> {
         ensure!(
-            self.listen.len() <= MAX_INTERFACES,
+            interfaces.len() + self.listen.len() <= MAX_INTERFACES,
             "at most {MAX_INTERFACES} SIP addresses can be bound"
         );
         ensure!(
@@ -126,16 +152,18 @@ impl Sip {
                 "peers cannot reach {address}, so it needs an advertised address"
             );
         }
-        let sockets: Vec<SipSockets> =
-            self.listen.iter().copied().map(SipSockets::bind).collect::<Result<_, _>>()?;
-        let interfaces =
-            sockets.iter().map(SipSockets::address).enumerate().map(|(index, bound)| {
-                let advertised =
-                    self.advertise.get(index).map(|advertised| advertised.for_socket(bound));
-                Interface { bound, advertised: advertised.unwrap_or_else(|| bound.to_string()) }
+        for (index, address) in self.listen.iter().enumerate() {
+            let bound = sockets.push_mut(match &self.tls {
+                None => SipSockets::bind(*address)?,
+                Some(certificate) => SipSockets::bind_tls(*address, Arc::clone(certificate))?,
             });
-        let interfaces = interfaces.collect();
-        Ok((sockets, interfaces))
+            let interface = interfaces.push_mut(Interface::at(bound.address()));
+            interface.is_tls = self.tls.is_some();
+            if let Some(advertised) = self.advertise.get(index) {
+                interface.advertised = advertised.for_socket(interface.bound);
+            }
+        }
+        Ok(())
     }
 }
 

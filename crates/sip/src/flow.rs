@@ -6,6 +6,9 @@ use std::net::SocketAddr;
 /// The port of a SIP URI that names none (RFC 3261 19.1.2).
 pub const DEFAULT_PORT: u16 = 5060;
 
+/// The most that UDP carries: 65,535 bytes, less the IPv4 and UDP headers.
+pub const LARGEST_DATAGRAM: usize = 65_507;
+
 /// A transport for plain SIP.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Transport {
@@ -13,6 +16,8 @@ pub enum Transport {
     Udp,
     /// TCP.
     Tcp,
+    /// TLS, on a connection that the peer made.
+    Tls,
 }
 
 impl Transport {
@@ -21,6 +26,7 @@ impl Transport {
         match self {
             Self::Udp => "UDP",
             Self::Tcp => "TCP",
+            Self::Tls => "TLS",
         }
     }
 }
@@ -94,13 +100,22 @@ impl fmt::Display for Flow {
     }
 }
 
-/// One address that we take plain SIP on.
+/// One address that we take SIP on. Requests to a URI leave by the first that suits.
 #[derive(Clone, Debug)]
 pub struct Interface {
     /// The address that is bound.
     pub bound: SocketAddr,
     /// The `host:port` that peers reach the service at, whichever replica answers.
     pub advertised: String,
+    /// It takes TLS, and not UDP and TCP.
+    pub is_tls: bool,
+}
+
+impl Interface {
+    /// One for UDP and TCP that peers reach where it is bound.
+    pub fn at(bound: SocketAddr) -> Self {
+        Self { bound, advertised: bound.to_string(), is_tls: false }
+    }
 }
 
 /// A name for RFC 3263 to turn into addresses.

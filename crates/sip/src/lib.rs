@@ -5,6 +5,7 @@
 mod codec;
 mod flow;
 mod proxy;
+mod seal;
 mod time;
 mod transaction;
 
@@ -21,9 +22,10 @@ pub use codec::syntax::{Params, split_list, split_params, unescape};
 pub use codec::uri::{Host, SipUri};
 pub use codec::vet::Refusal;
 pub use codec::via::Via;
-pub use flow::{DEFAULT_PORT, Flow, Interface, Lookup, Transport};
+pub use flow::{DEFAULT_PORT, Flow, Interface, LARGEST_DATAGRAM, Lookup, Transport};
 pub use proxy::{
-    Arrival, Attempt, BadTokenKey, Cause, Config, Holder, Hop, Outcome, Output, Patience, Proxy,
-    Replica, Role, Setback, Step, Ticket, TokenKey, Transmit,
+    Arrival, Attempt, Cause, Config, Holder, Hop, Outcome, Output, Party, Patience, Proxy, Replica,
+    Return, Role, Setback, Source, Step, Ticket, Transmit,
 };
+pub use seal::{BadTokenKey, Sealer, TokenKey};
 pub use time::Moment;

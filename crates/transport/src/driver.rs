@@ -13,7 +13,7 @@ use mayday_proto::frame::Kind;
 use mayday_proto::{Decision, Draining, Envelope, Frame, Hello};
 use mayday_sip::{Config, Flow, Moment, Output, Proxy, Role, Ticket, Transmit, Transport};
 use tokio::net::{TcpListener, UdpSocket};
-use tokio::sync::mpsc;
+use tokio::sync::{mpsc, watch};
 use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep_until};
 
@@ -41,12 +41,23 @@ pub struct Wiring {
     pub sockets: Vec<SipSockets>,
     /// Where the service before this one links to it.
     pub links_in: Option<TcpListener>,
-    /// The service after this one, and where its replicas are.
-    pub links_out: Option<(&'static str, Vec<Target>)>,
+    /// The services that this one links to, the next one first, and where their replicas are.
+    pub links_out: Vec<(&'static str, Vec<Target>)>,
     /// For SIP URIs that hold a name.
     pub dns: Dns,
     /// Sees every message.
     pub tap: Option<Tap>,
+}
+
+/// How near a process is to its end.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Stage {
+    /// Not at all.
+    Serving,
+    /// It serves, but asks its peers to prefer other replicas.
+    Draining,
+    /// It gives up the requests that are still unanswered.
+    Closing,
 }
 
 /// A driver's state, for other tasks to read.
@@ -82,7 +93,7 @@ pub struct Driver<R: Role, H> {
     host: H,
     started: Instant,
     events: mpsc::Receiver<Event>,
-    udp: Vec<(IpAddr, Arc<UdpSocket>)>,
+    udp: Vec<(IpAddr, Option<Arc<UdpSocket>>)>,
     tcp: Connections,
     links: HashMap<Flow, (String, mpsc::Sender<Frame>)>,
     dns: Dns,
@@ -105,13 +116,15 @@ where
         let mut listeners = JoinSet::new();
         let mut udp = Vec::new();
         for (interface, sockets) in (0..=u8::MAX).zip(wiring.sockets) {
-            let socket = Arc::new(sockets.udp);
-            listeners.spawn(udp::read(Arc::clone(&socket), interface, sender.clone()));
-            listeners.spawn(tcp::accept(sockets.tcp, interface, sender.clone()));
+            let socket = sockets.udp.map(Arc::new);
+            if let Some(socket) = &socket {
+                listeners.spawn(udp::read(Arc::clone(socket), interface, sender.clone()));
+            }
+            listeners.spawn(tcp::accept(sockets.tcp, interface, sockets.tls, sender.clone()));
             udp.push((sockets.address.ip(), socket));
         }
 
-        let hello = Hello { service: config.service.into(), replica: rand::random() };
+        let hello = Hello { service: config.service.into(), replica: config.replica };
         let end = LinkEnd { hello, events: sender.clone() };
         if let Some(listener) = wiring.links_in {
             let serving = grpc::serve(listener, end.clone().routes());
@@ -119,8 +132,8 @@ where
                 serving.await.unwrap_or_else(|error| tracing::error!(%error, "gRPC has stopped"));
             });
         }
-        let next_service = wiring.links_out.as_ref().map(|(service, _)| *service);
-        if let Some((service, targets)) = wiring.links_out {
+        let next_service = wiring.links_out.first().map(|(service, _)| *service);
+        for (service, targets) in wiring.links_out {
             for target in targets {
                 let end = end.clone();
                 let session = move |channel, remote| end.clone().dial(service, channel, remote);
@@ -153,9 +166,8 @@ where
         Arc::clone(&self.gauges)
     }
 
-    /// Serves, also after `drain` has come. It returns only if a listener has stopped.
-    pub async fn run(mut self, drain: impl Future<Output = ()>) {
-        let mut drain = pin!(drain);
+    /// Serves at every stage. It returns only if a listener has stopped.
+    pub async fn run(mut self, mut stage: watch::Receiver<Stage>) {
         let mut timer = pin!(sleep_until(self.started));
         let mut armed = None;
         let mut batch = Vec::with_capacity(BATCH);
@@ -167,7 +179,7 @@ where
                     batch.drain(..).for_each(|event| self.on_event(event));
                 }
                 () = &mut timer, if armed.is_some() => armed = None,
-                () = &mut drain, if !self.is_draining => self.drain(),
+                Ok(()) = stage.changed() => self.enter(*stage.borrow()),
                 Some(_) = self.listeners.join_next() => return,
             }
             // After the events, so that a response that is waiting beats the timer set for it.
@@ -192,7 +204,7 @@ where
                 }
             }
             Event::Refused(flow) => self.proxy.flow_failed(flow, now),
-            Event::Accepted(flow, stream) => self.tcp.adopt(flow, stream),
+            Event::Accepted(flow, stream, tls) => self.tcp.adopt(flow, stream, tls),
             Event::Closed { flow, serial } => {
                 if self.tcp.closed(flow, serial) {
                     self.proxy.flow_failed(flow, now);
@@ -212,7 +224,6 @@ where
             Event::LinkDraining(flow) => self.proxy.link_draining(flow),
             Event::LinkDown(flow) => self.fail(flow, now),
         }
-        self.flush(now);
     }
 
     fn on_reply(&mut self, reply: Reply<R::Answer>) {
@@ -262,8 +273,8 @@ where
         };
         let Some((local, socket)) = self.udp.get(usize::from(interface)) else { return false };
         match transport {
-            Transport::Udp => udp::send(socket, &wire, remote).is_ok(),
-            Transport::Tcp => self.tcp.send(flow, *local, wire),
+            Transport::Udp => socket.as_ref().is_some_and(|s| udp::send(s, &wire, remote).is_ok()),
+            Transport::Tcp | Transport::Tls => self.tcp.send(flow, *local, wire),
         }
     }
 
@@ -275,7 +286,10 @@ where
         self.proxy.flow_failed(flow, now);
     }
 
-    fn drain(&mut self) {
+    fn enter(&mut self, stage: Stage) {
+        if stage == Stage::Closing {
+            self.proxy.close(self.now());
+        }
         self.is_draining = true;
         self.proxy.drain();
         self.links.values().for_each(|(_, frames)| announce_draining(frames));

@@ -5,6 +5,7 @@ use mayday_proto::{Decision, Frame};
 use mayday_sip::{Flow, Replica};
 use tokio::net::TcpStream;
 use tokio::sync::mpsc;
+use tokio_rustls::TlsAcceptor;
 
 /// When this many events wait, the sockets are not read until there is room.
 pub(crate) const QUEUE: usize = 4096;
@@ -19,7 +20,7 @@ pub(crate) enum Event {
     },
     /// An ICMP error came back for a datagram.
     Refused(Flow),
-    Accepted(Flow, TcpStream),
+    Accepted(Flow, TcpStream, Option<TlsAcceptor>),
     /// The serial number tells this connection from a later one to the same peer.
     Closed {
         flow: Flow,

@@ -1,4 +1,4 @@
-//! UDP, TCP, DNS and the gRPC link under the SIP proxy.
+//! UDP, TCP, TLS, DNS and the gRPC link under the SIP proxy.
 //!
 //! One task, the [`Driver`], owns the proxy. Every socket has a task of its own that feeds it
 //! through one bounded queue.
@@ -13,9 +13,11 @@ mod listen;
 mod stun;
 mod tap;
 mod tcp;
+mod tls;
 mod udp;
 
 pub use dns::{Dns, DnsError};
-pub use driver::{Driver, Gauges, Host, Wiring};
+pub use driver::{Driver, Gauges, Host, Stage, Wiring};
 pub use listen::{BindError, SipSockets, listen};
 pub use tap::{Passage, Peer, Tap};
+pub use tls::{Certificate, CertificateError};

@@ -2,9 +2,12 @@
 
 use std::io;
 use std::net::SocketAddr;
+use std::sync::Arc;
 
 use socket2::{Domain, Socket, Type};
 use tokio::net::{TcpListener, UdpSocket};
+
+use crate::Certificate;
 
 const BACKLOG: i32 = 4096;
 /// Room for a burst. The kernel caps this at `net.core.rmem_max` and `wmem_max`.
@@ -34,11 +37,11 @@ pub fn listen(address: SocketAddr) -> Result<(TcpListener, SocketAddr), BindErro
     bind().map_err(|source| BindError { protocol: "TCP", address, source })
 }
 
-/// One address, bound for SIP on both UDP and TCP (RFC 3261 18.2.1).
-#[derive(Debug)]
+/// One address, bound for SIP on both UDP and TCP (RFC 3261 18.2.1), or on TLS.
 pub struct SipSockets {
     pub(crate) address: SocketAddr,
-    pub(crate) udp: UdpSocket,
+    pub(crate) udp: Option<UdpSocket>,
+    pub(crate) tls: Option<Arc<Certificate>>,
     pub(crate) tcp: TcpListener,
 }
 
@@ -53,6 +56,12 @@ impl SipSockets {
             result = Self::bind_once(address);
         }
         result
+    }
+
+    /// For TLS alone.
+    pub fn bind_tls(address: SocketAddr, certificate: Arc<Certificate>) -> Result<Self, BindError> {
+        let (tcp, address) = listen(address)?;
+        Ok(Self { address, udp: None, tls: Some(certificate), tcp })
     }
 
     /// The address that is bound.
@@ -71,7 +80,7 @@ impl SipSockets {
             UdpSocket::from_std(socket.into())
         };
         let udp = bind().map_err(|source| BindError { protocol: "UDP", address, source })?;
-        Ok(Self { address, udp, tcp })
+        Ok(Self { address, udp: Some(udp), tls: None, tcp })
     }
 }
 

@@ -1,26 +1,29 @@
-//! SIP on TCP: the table of connections, and the task that serves each.
+//! SIP on TCP and TLS: the table of connections, and the task that serves each.
 
 use std::collections::HashMap;
 use std::io;
 use std::net::{IpAddr, SocketAddr};
+use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::{Bytes, BytesMut};
 use mayday_sip::{Flow, Framed, Framer, Transport};
 use socket2::{SockRef, TcpKeepalive};
-use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
 use tokio::sync::mpsc;
 use tokio::time::{Instant, sleep, sleep_until, timeout};
+use tokio_rustls::TlsAcceptor;
 
+use crate::Certificate;
 use crate::event::{Event, Events};
 
 /// Connections past this many are closed as they are accepted. Ours may go as far again.
 const MAX_ACCEPTED: usize = 50_000;
 /// Messages waiting to be written to one connection. A peer that lets more pile up is dropped.
 const QUEUE: usize = 8192;
-/// Short enough that a fall back to UDP fits in the time that a PSAP is given to respond.
-const CONNECT_LIMIT: Duration = Duration::from_millis(750);
+/// Enough for one lost SYN, and a fall back to UDP still fits in the time that a PSAP is given.
+const CONNECT_LIMIT: Duration = Duration::from_millis(1200);
 /// For a peer's first bytes, for the rest of a message that it has begun, and for a write.
 const STALL_LIMIT: Duration = Duration::from_secs(30);
 /// A connection may be quiet for a whole call, so dead peers are found by probing.
@@ -28,12 +31,19 @@ const PROBE_AFTER: Duration = Duration::from_secs(60);
 const READ_SIZE: usize = 2048;
 
 /// Hands accepted connections to the driver until it is gone.
-pub(crate) async fn accept(listener: TcpListener, interface: u8, events: Events) {
+pub(crate) async fn accept(
+    listener: TcpListener,
+    interface: u8,
+    tls: Option<Arc<Certificate>>,
+    events: Events,
+) {
+    let transport = if tls.is_some() { Transport::Tls } else { Transport::Tcp };
     loop {
         match listener.accept().await {
             Ok((stream, remote)) => {
-                let flow = Flow::Sip { transport: Transport::Tcp, interface, remote };
-                if events.send(Event::Accepted(flow, stream)).await.is_err() {
+                let flow = Flow::Sip { transport, interface, remote };
+                let acceptor = tls.as_deref().map(Certificate::acceptor);
+                if events.send(Event::Accepted(flow, stream, acceptor)).await.is_err() {
                     return;
                 }
             }
@@ -56,15 +66,23 @@ impl Connections {
         Self { open: HashMap::new(), serial: 0, events }
     }
 
-    pub(crate) fn adopt(&mut self, flow: Flow, stream: TcpStream) {
-        if self.open.len() < MAX_ACCEPTED {
-            self.start(flow, async { Ok(stream) });
+    pub(crate) fn adopt(&mut self, flow: Flow, stream: TcpStream, tls: Option<TlsAcceptor>) {
+        match tls {
+            _ if self.open.len() >= MAX_ACCEPTED => {}
+            None => self.start(flow, async { tuned(stream) }),
+            Some(tls) => {
+                self.start(
+                    flow,
+                    async move { timeout(STALL_LIMIT, tls.accept(tuned(stream)?)).await? },
+                )
+            }
         }
     }
 
-    /// Queues `wire`, connecting from `local` first if need be. Says whether it was queued.
+    /// Queues `wire`, on TCP connecting from `local` first if need be. Says whether it was queued.
     pub(crate) fn send(&mut self, flow: Flow, local: IpAddr, wire: Bytes) -> bool {
-        if !self.open.contains_key(&flow) && self.open.len() < 2 * MAX_ACCEPTED {
+        let is_tcp = matches!(flow, Flow::Sip { transport: Transport::Tcp, .. });
+        if is_tcp && !self.open.contains_key(&flow) && self.open.len() < 2 * MAX_ACCEPTED {
             self.start(flow, connect(local, flow.remote()));
         }
         let queued = self.open.get(&flow).is_some_and(|(_, queue)| queue.try_send(wire).is_ok());
@@ -80,10 +98,10 @@ impl Connections {
         is_current && self.open.remove(&flow).is_some()
     }
 
-    fn start(
+    fn start<S: AsyncRead + AsyncWrite + Send + Unpin + 'static>(
         &mut self,
         flow: Flow,
-        stream: impl Future<Output = io::Result<TcpStream>> + Send + 'static,
+        stream: impl Future<Output = io::Result<S>> + Send + 'static,
     ) {
         self.serial += 1;
         let (serial, events) = (self.serial, self.events.clone());
@@ -103,24 +121,36 @@ impl Connections {
 async fn connect(local: IpAddr, remote: SocketAddr) -> io::Result<TcpStream> {
     let socket = if local.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
     socket.bind((local, 0).into())?;
-    timeout(CONNECT_LIMIT, socket.connect(remote)).await?
+    tuned(timeout(CONNECT_LIMIT, socket.connect(remote)).await??)
+}
+
+fn tuned(stream: TcpStream) -> io::Result<TcpStream> {
+    stream.set_nodelay(true)?;
+    SockRef::from(&stream).set_tcp_keepalive(&TcpKeepalive::new().with_time(PROBE_AFTER))?;
+    Ok(stream)
+}
+
+async fn write(stream: &mut (impl AsyncWrite + Unpin), bytes: &[u8]) -> io::Result<()> {
+    let written = async {
+        stream.write_all(bytes).await?;
+        stream.flush().await
+    };
+    timeout(STALL_LIMIT, written).await?
 }
 
 async fn serve(
-    mut stream: TcpStream,
+    mut stream: impl AsyncRead + AsyncWrite + Unpin,
     flow: Flow,
     queue: &mut mpsc::Receiver<Bytes>,
     events: &Events,
 ) -> io::Result<()> {
-    stream.set_nodelay(true)?;
-    SockRef::from(&stream).set_tcp_keepalive(&TcpKeepalive::new().with_time(PROBE_AFTER))?;
     let (mut framer, mut buffer) = (Framer::default(), BytesMut::new());
     let mut stalls = Some(Instant::now() + STALL_LIMIT);
     loop {
         buffer.reserve(READ_SIZE);
         tokio::select! {
             wire = queue.recv() => match wire {
-                Some(wire) => timeout(STALL_LIMIT, stream.write_all(&wire)).await??,
+                Some(wire) => write(&mut stream, &wire).await?,
                 None => return Ok(()),
             },
             length = stream.read_buf(&mut buffer) => {
@@ -130,7 +160,7 @@ async fn serve(
                 while let Some(framed) = framer.next(&mut buffer).map_err(io::Error::other)? {
                     stalls = None;
                     match framed {
-                        Framed::Ping => timeout(STALL_LIMIT, stream.write_all(b"\r\n")).await??,
+                        Framed::Ping => write(&mut stream, b"\r\n").await?,
                         Framed::Message(wire) => {
                             let event = Event::Message { flow, wire, note: None };
                             events.send(event).await.map_err(|_| io::ErrorKind::BrokenPipe)?;

@@ -5,7 +5,7 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 
 use bytes::Bytes;
-use mayday_sip::{Flow, Message, Transport};
+use mayday_sip::{Flow, LARGEST_DATAGRAM, Message, Transport};
 use socket2::SockRef;
 use tokio::io::Interest;
 use tokio::net::UdpSocket;
@@ -50,6 +50,10 @@ fn sip_in(datagram: &[u8], socket: &UdpSocket, remote: SocketAddr) -> Option<Byt
 
 /// Never waits. A full send buffer loses the datagram, as the network might.
 pub(crate) fn send(socket: &UdpSocket, datagram: &[u8], to: SocketAddr) -> io::Result<()> {
+    // One that is too large says nothing of the peer, so it is no error either.
+    if datagram.len() > LARGEST_DATAGRAM {
+        return Ok(());
+    }
     let mut result = Ok(());
     for _ in 0..SEND_TRIES {
         match SockRef::from(socket).send_to(datagram, &to.into()) {

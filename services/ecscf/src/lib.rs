@@ -6,7 +6,7 @@ mod role;
 use std::net::SocketAddr;
 
 use futures_util::FutureExt;
-use mayday_runtime::{Bound, Process, ProxyService, ProxySettings, Sip, service};
+use mayday_runtime::{Bound, Process, ProxyService, ProxySettings, service};
 use mayday_transport::grpc::Target;
 
 use lrf_client::Lrfs;
@@ -48,16 +48,18 @@ pub fn start(
     process: &mut Process,
 ) -> anyhow::Result<Bound> {
     let (lrfs, region) = (Lrfs::follow(settings.lrf, process), process.region());
-    let service = ProxyService {
+    let service = ProxyService::<Ecscf> {
         name: service::ECSCF,
-        role: Ecscf::new(process.region()),
+
         ask: Box::new(move |query| {
             lrfs.route(query, region.current().policy().timers.lrf()).boxed()
         }),
-        sip: Sip::default(),
+        sip: Vec::new(),
         links_in: Some(settings.grpc),
-        links_out: Some((service::GATEWAY, settings.gateway)),
+        links_out: vec![(service::GATEWAY, settings.gateway)],
+        needs_next: true,
         hides_topology: false,
     };
-    service.start(proxy, process)
+    let role = Ecscf::new(process.region());
+    service.start(|_| role, proxy, process)
 }

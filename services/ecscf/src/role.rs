@@ -3,6 +3,7 @@
 use mayday_emergency::conveyance;
 use mayday_emergency::header::{CELLULAR_NETWORK_INFO, P_ACCESS_NETWORK_INFO};
 use mayday_proto::{Basis, Decision, GeolocationRouting, RouteQuery, Routing};
+use mayday_region::Origin;
 use mayday_runtime::{Handover, LiveRegion, Record};
 use mayday_sip::header::{Name, ROUTE};
 use mayday_sip::{Arrival, Message, Moment, Outcome, Refusal, Role, Setback, Status, Step};
@@ -61,7 +62,7 @@ impl Role for Ecscf {
         let region = self.region.current();
         let timers = &region.policy().timers;
         let mut record = Record::open(request, arrival.note, now);
-        let step = match region.recognise(request.uri()) {
+        let step = match region.recognise(request.uri(), Origin::default()) {
             Some(identifier) => {
                 record.recognised(identifier);
                 Step::Ask(route_query(request, &record.decision.service), timers.lrf())

@@ -1,45 +1,35 @@
-//! The P-CSCF: recognises emergency calls from phones.
+//! The P-CSCF: a phone's first hop. It passes registrations and ordinary calls to the home
+//! network, and recognises emergency calls.
 
+mod access;
+mod alternative;
+mod authorization;
+mod bindings;
+mod emergency;
+mod flow_keys;
+mod home;
+mod identity;
+mod memo;
+mod originating;
+mod registration;
 mod role;
 mod screening;
+mod settings;
+mod signature;
+mod terminating;
+mod treatment;
 
-use std::net::SocketAddr;
+use std::sync::Arc;
 
-use mayday_runtime::{
-    Advertised, Bound, Process, ProxyService, ProxySettings, Sip, nothing_to_ask, service,
-};
-use mayday_transport::grpc::Target;
+use anyhow::Context;
+use futures_util::FutureExt;
+use mayday_region::OWN_ECSCF;
+use mayday_runtime::{Bound, Process, ProxyService, ProxySettings, service};
 
+use bindings::Bindings;
+pub use bindings::Cache;
 pub use role::Pcscf;
-
-/// The P-CSCF's own flags.
-#[derive(Clone, Debug, clap::Args)]
-#[group(id = "pcscf")]
-pub struct Settings {
-    /// Take SIP from phones here, on UDP and TCP
-    #[arg(
-        long,
-        env = "MAYDAY_SIP",
-        value_name = "ADDRESS",
-        value_delimiter = ',',
-        default_value = "127.0.0.1:5060"
-    )]
-    pub sip: Vec<SocketAddr>,
-
-    /// The stable address that phones reach each --sip at [default: as bound]
-    #[arg(long, env = "MAYDAY_ADVERTISE", value_name = "HOST[:PORT]", value_delimiter = ',')]
-    pub advertise: Vec<Advertised>,
-
-    /// The E-CSCF's gRPC port. A name stands for all of its addresses
-    #[arg(
-        long,
-        env = "MAYDAY_ECSCF",
-        value_name = "HOST:PORT",
-        value_delimiter = ',',
-        default_value = "127.0.0.1:7062"
-    )]
-    pub ecscf: Vec<Target>,
-}
+pub use settings::{Edge, Settings};
 
 /// Starts a P-CSCF in `process`.
 pub fn start(
@@ -47,14 +37,19 @@ pub fn start(
     proxy: &ProxySettings,
     process: &mut Process,
 ) -> anyhow::Result<Bound> {
-    let service = ProxyService {
+    let bindings = Bindings::new(settings.edge.redis_url.as_deref(), process.journal())
+        .context("--redis-url")?;
+    process.spawn("the bindings' upkeep", Arc::clone(&bindings).upkeep().map(Ok));
+    let (sip, emergency_interfaces) = settings.edge.interfaces()?;
+    let region = process.region();
+    let service = ProxyService::<Pcscf> {
         name: service::PCSCF,
-        role: Pcscf::new(process.region()),
-        ask: nothing_to_ask::<Pcscf>(),
-        sip: Sip { listen: settings.sip, advertise: settings.advertise },
-        links_in: None,
-        links_out: Some((service::ECSCF, settings.ecscf)),
+        ask: Box::new(move |question| Arc::clone(&bindings).answer(question).boxed()),
+        sip,
+        links_in: settings.grpc,
+        links_out: vec![(service::ECSCF, settings.ecscf), (service::PCSCF, settings.peers)],
+        needs_next: region.current().policy().ecscfs == [OWN_ECSCF],
         hides_topology: false,
     };
-    service.start(proxy, process)
+    service.start(|config| Pcscf::new(region, config, emergency_interfaces), proxy, process)
 }

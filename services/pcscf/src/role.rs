@@ -1,114 +1,205 @@
-//! TS 24.229 5.2.10.2: requests from an unregistered user.
+//! Sorts each request into the procedure that treats it.
 
-use std::convert::Infallible;
+use std::ops::Range;
+use std::time::Duration;
 
+use mayday_emergency::ServiceUrn;
+use mayday_emergency::header::RESOURCE_PRIORITY;
 use mayday_proto::Decision;
-use mayday_region::UnregisteredCalls;
-use mayday_runtime::{Handover, LiveRegion, Record};
+use mayday_region::Origin;
+use mayday_runtime::{LiveRegion, Record};
 use mayday_sip::header::ROUTE;
 use mayday_sip::{
-    Arrival, Flow, Message, Method, Moment, Outcome, Refusal, Role, Setback, Status, Step,
+    Arrival, Config, Flow, Message, Method, Moment, Outcome, Party, Refusal, Return, Role, Setback,
+    Status, Step, Transport,
 };
 
-use crate::screening;
+use crate::bindings::{BindingId, Found, Question, Selector};
+use crate::emergency::EmergencyRequest;
+use crate::memo::Memo;
+use crate::originating::Originating;
+use crate::registration::Registering;
+use crate::signature::Signature;
+use crate::terminating::Terminating;
+use crate::{flow_keys, home, screening};
 
-const NOT_AN_EMERGENCY: Refusal = Refusal {
-    status: Status::FORBIDDEN,
-    reason: "without a registration, only emergency requests are served",
-};
-const REGISTRATION_REQUIRED: Refusal = Refusal {
-    status: Status::FORBIDDEN,
-    reason: "this network takes emergency calls from registered users only",
-};
-const NO_ECSCF: Refusal =
-    Refusal { status: Status::SERVICE_UNAVAILABLE, reason: "no E-CSCF can take the call" };
+/// The bindings answer within their own, shorter limits. This one is for a fault of ours.
+const BINDINGS_LIMIT: Duration = Duration::from_millis(500);
+
+const NO_SUCH_PATH: Refusal =
+    Refusal { status: Status::FORBIDDEN, reason: "the Route is no Path of ours" };
 
 /// The P-CSCF's rules.
 pub struct Pcscf {
     region: LiveRegion,
+    signature: Signature,
+    emergency_interfaces: Range<usize>,
 }
 
-/// An emergency request that has no final response yet.
-pub struct EmergencyRequest {
-    record: Record,
-    ecscf: Handover,
+/// A request that has no final response yet.
+pub enum Call {
+    /// From a phone whose bindings are being looked up.
+    Unidentified {
+        is_on_emergency_bearer: bool,
+    },
+    Emergency(Box<EmergencyRequest>),
+    Ordinary,
+    Registration(Box<Registering>),
+    Terminating(Box<Terminating>),
 }
 
 impl Pcscf {
-    /// A P-CSCF for `region`.
-    pub fn new(region: LiveRegion) -> Self {
-        Self { region }
+    /// A P-CSCF for a proxy set up by `config`. Phones on `emergency_interfaces`, which index
+    /// [`Config::interfaces`], are on an emergency bearer.
+    pub fn new(region: LiveRegion, config: &Config, emergency_interfaces: Range<usize>) -> Self {
+        Self { region, signature: Signature::new(config), emergency_interfaces }
+    }
+
+    fn is_on_emergency_bearer(&self, flow: Flow) -> bool {
+        matches!(flow, Flow::Sip { interface, .. } if self.emergency_interfaces.contains(&interface.into()))
+            || self.region.current().is_emergency_bearer(flow.remote())
+    }
+
+    /// The binding that a request is for, if its `route` is a Path of ours.
+    ///
+    /// A phone knows its own Path. If it routes an emergency call along that, it is still one.
+    fn addressee(&mut self, request: &Message, route: &str, is_trusted: bool) -> Option<BindingId> {
+        let id = self.signature.open_path(route)?;
+        let is_emergency = match is_trusted {
+            true => ServiceUrn::recognise(request.uri()).is_some(),
+            false => self.region.current().recognise(request.uri(), Origin::default()).is_some(),
+        };
+        (!is_emergency && request.method() != Method::Register).then_some(id)
     }
 }
 
 impl Role for Pcscf {
-    /// `None` for a request that is no emergency.
-    type Call = Option<EmergencyRequest>;
+    type Call = Call;
     type Note = Box<Decision>;
-    type Question = Infallible;
-    type Answer = Infallible;
+    type Question = Question;
+    type Answer = Found;
     type Report = Box<Decision>;
 
-    fn screen(&self, message: &mut Message, from: Flow) {
-        if !from.is_link() {
-            screening::from_phone(message);
-        }
+    /// Only on the way to a phone. Whoever registers or calls out through us is a phone.
+    fn trusts(&mut self, request: &Message, from: Flow) -> bool {
+        let by_connection = !matches!(from, Flow::Sip { transport: Transport::Udp, .. });
+        let route = request.address(ROUTE).map_or("", |route| route.uri);
+        self.region.current().is_trusted(from.remote(), by_connection)
+            && (request.to_tag().is_some() || self.addressee(request, route, true).is_some())
     }
 
-    fn dispatch(&self, message: &mut Message, to: Flow) {
-        if !to.is_link() {
+    fn screen(&self, message: &mut Message) {
+        screening::from_phone(message);
+    }
+
+    fn dispatch(&self, message: &mut Message, to: Party, memo: &[u8]) {
+        if to == Party::Source {
             screening::to_phone(message);
+        } else if message.status().is_none()
+            && Memo::decode(memo).has_priority
+            && let Some(priority) = self.region.current().policy().priority()
+        {
+            message.headers.set(RESOURCE_PRIORITY, priority);
         }
     }
 
     fn begin(
         &mut self,
         request: &Message,
-        _: Arrival<Self::Note>,
-        now: Moment,
-    ) -> (Self::Call, Step<Self>) {
-        let region = self.region.current();
-        // The Request-URI alone decides, whatever the Route says.
-        let identifier = region.recognise(request.uri());
-        let Some(identifier) = identifier.filter(|_| request.method() != Method::Register) else {
-            return (None, Step::respond(request.refuse(NOT_AN_EMERGENCY)));
+        arrival: Arrival<Self::Note>,
+        _: Moment,
+    ) -> (Call, Step<Self>) {
+        let Arrival { flow, source, is_trusted, route, .. } = arrival;
+        let route = route.unwrap_or_default();
+        if let Some(id) = self.addressee(request, &route, is_trusted) {
+            let call = Terminating { route, last_known: None };
+            return (Call::Terminating(Box::new(call)), find(Selector::Id(id)));
+        }
+        let Some(source) = source.filter(|_| !is_trusted) else {
+            return (Call::Ordinary, Step::respond(request.refuse(NO_SUCH_PATH)));
         };
-        let mut record = Record::open(request, None, now);
-        record.recognised(identifier);
+        let is_on_emergency_bearer = self.is_on_emergency_bearer(flow);
+        if request.method() == Method::Register {
+            let call =
+                Registering::new(request, flow, source, self.region.current(), &mut self.signature);
+            let step = call.forward(request, flow, is_on_emergency_bearer, &mut self.signature);
+            return (Call::Registration(Box::new(call)), step);
+        }
+        let keys = flow_keys::of_request(request, flow, &source);
+        (Call::Unidentified { is_on_emergency_bearer }, find(Selector::Keys(keys)))
+    }
 
-        let ecscf = Handover::to_ecscf(&region.policy().timers);
-        let step = match region.policy().unregistered_calls {
-            UnregisteredCalls::Reject => {
-                record.decision.refusal = REGISTRATION_REQUIRED.reason.into();
-                Step::respond(request.refuse(REGISTRATION_REQUIRED))
+    /// An emergency request that a standard turns away still leaves its record.
+    fn refused(
+        &mut self,
+        request: &Message,
+        response: &Message,
+        now: Moment,
+    ) -> Option<Self::Report> {
+        let mut record = Record::open(request, None, now);
+        record.recognised(self.region.current().recognise(request.uri(), Origin::default())?);
+        record.decision.status = response.status()?.code().into();
+        Some(record.decision)
+    }
+
+    fn recover(&mut self, last_known: &Return, memo: &[u8]) -> Option<(Call, Step<Self>)> {
+        let id = Memo::decode(memo).binding?;
+        let Return { source, route } = last_known.clone();
+        Some((
+            Call::Terminating(Box::new(Terminating { route, last_known: Some(source) })),
+            find(Selector::Id(id)),
+        ))
+    }
+
+    fn answered(
+        &mut self,
+        call: &mut Call,
+        request: &Message,
+        found: Option<Found>,
+        now: Moment,
+    ) -> Step<Self> {
+        let (found, region) = (found.unwrap_or_default(), self.region.current());
+        match *call {
+            Call::Terminating(ref call) => call.deliver(request, &found, region.policy()),
+            Call::Unidentified { is_on_emergency_bearer } => {
+                let step;
+                (*call, step) = Originating { request, found, is_on_emergency_bearer, region }
+                    .decide(&mut self.signature, now);
+                step
             }
-            UnregisteredCalls::Allow => {
-                let mut onward = request.clone();
-                onward.set_uri(&record.decision.service);
-                onward.headers.remove(ROUTE);
-                ecscf.start(onward, &record)
-            }
-        };
-        (Some(EmergencyRequest { record, ecscf }), step)
+            _ => Step::Relay,
+        }
     }
 
     fn failed(
         &mut self,
-        call: &mut Self::Call,
+        call: &mut Call,
         request: &Message,
         setback: &Setback<'_>,
         now: Moment,
     ) -> Step<Self> {
-        let next = call.as_mut().and_then(|call| call.ecscf.after(setback, &mut call.record, now));
-        next.unwrap_or_else(|| Step::respond(request.refuse(NO_ECSCF)))
+        match call {
+            Call::Emergency(call) => call.after(setback, request, &mut self.signature, now),
+            Call::Registration(call) => call.after(setback, request, &self.signature),
+            Call::Terminating(_) => Terminating::after(setback, request),
+            Call::Ordinary | Call::Unidentified { .. } => {
+                home::next_server(setback, home::PATIENCE).unwrap_or(Step::Relay)
+            }
+        }
     }
 
-    fn conclude(
-        &mut self,
-        call: Self::Call,
-        outcome: Outcome<'_>,
-        _: Moment,
-    ) -> Option<Self::Report> {
-        Handover::report(call?.record, &outcome)
+    /// The binding is shared before the phone hears of it, so any replica knows its next request.
+    fn accepted(&mut self, call: &mut Call, response: &Message) -> Option<(Question, Duration)> {
+        let Call::Registration(call) = call else { return None };
+        Some((call.change(response)?, BINDINGS_LIMIT))
     }
+
+    fn conclude(&mut self, call: Call, outcome: Outcome<'_>, now: Moment) -> Option<Self::Report> {
+        let Call::Emergency(call) = call else { return None };
+        call.report(&outcome, now)
+    }
+}
+
+fn find(selector: Selector) -> Step<Pcscf> {
+    Step::Ask(Question::Find(selector), BINDINGS_LIMIT)
 }

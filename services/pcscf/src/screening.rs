@@ -1,16 +1,18 @@
 //! TS 24.229 5.2.1: what may not cross between a phone and the network.
 
 use mayday_emergency::header::{
-    GEOLOCATION, P_ACCESS_NETWORK_INFO, P_ASSERTED_IDENTITY, P_CHARGING_FUNCTION_ADDRESSES,
-    P_CHARGING_VECTOR, P_VISITED_NETWORK_ID, PRIORITY, RESOURCE_PRIORITY,
+    CHARGING, GEOLOCATION, P_ACCESS_NETWORK_INFO, P_ASSERTED_IDENTITY,
+    P_PRIVATE_NETWORK_INDICATION, P_VISITED_NETWORK_ID, PATH, PRIORITY, PRIVACY, RESOURCE_PRIORITY,
 };
-use mayday_sip::header::{Name, PROXY_REQUIRE, VIA};
+use mayday_sip::header::{Name, PROXY_REQUIRE, REQUIRE, VIA};
 use mayday_sip::{Edit, Message, split_params};
 
-const CHARGING: [Name; 2] = [P_CHARGING_VECTOR, P_CHARGING_FUNCTION_ADDRESSES];
+use crate::authorization;
 
 /// Fields that only the network may vouch for.
-const ASSERTED: [Name; 9] = [
+const ASSERTED: [Name; 11] = [
+    PATH,
+    P_PRIVATE_NETWORK_INDICATION,
     P_ASSERTED_IDENTITY,
     P_VISITED_NETWORK_ID,
     PRIORITY,
@@ -23,7 +25,7 @@ const ASSERTED: [Name; 9] = [
     Name::new("Remote-Party-ID"),
 ];
 
-/// RFC 3329 is between the phone and its first hop, and an unregistered call goes on without it.
+/// RFC 3329 is between the phone and its first hop, and no mechanism of it is offered here.
 const SECURITY_AGREEMENT: [Name; 2] = [Name::new("Security-Client"), Name::new("Security-Verify")];
 
 /// Seconds between the keep-alives of a phone that offers them: less than a NAT's usual 30.
@@ -40,7 +42,7 @@ pub(crate) fn from_phone(message: &mut Message) {
         .edit_list(P_ACCESS_NETWORK_INFO, |value| remove_if(mentions(value, "network-provided")));
     headers.edit_list(GEOLOCATION, without_source);
     // Left in, either tag would earn the call a 420. Privacy itself is for policy to decide.
-    for name in [PROXY_REQUIRE, Name::new("Require")] {
+    for name in [PROXY_REQUIRE, REQUIRE] {
         headers.edit_list(name, |tag| {
             remove_if(
                 tag.eq_ignore_ascii_case(b"sec-agree") || tag.eq_ignore_ascii_case(b"privacy"),
@@ -52,6 +54,16 @@ pub(crate) fn from_phone(message: &mut Message) {
 /// Removes whatever a phone may not see, and accepts its offer of keep-alives (RFC 6223 4.4).
 pub(crate) fn to_phone(message: &mut Message) {
     CHARGING.into_iter().for_each(|name| message.headers.remove(name));
+    authorization::remove_keys(message);
+    // RFC 3325 7: the trust domain ends here.
+    let withholds_identity = |values: &[u8]| {
+        values
+            .split(|byte| b";,".contains(byte))
+            .any(|value| value.trim_ascii().eq_ignore_ascii_case(b"id"))
+    };
+    if message.headers.all(PRIVACY).any(withholds_identity) {
+        message.headers.remove(P_ASSERTED_IDENTITY);
+    }
     let offer = message.via().filter(|via| message.status().is_some() && via.params.has("keep"));
     if let Some(accepted) = offer.map(|via| via.with_param("keep", KEEP_ALIVE)) {
         message.headers.replace_first(VIA, accepted);

@@ -43,12 +43,14 @@ pub fn start(
 ) -> anyhow::Result<Bound> {
     let service = ProxyService {
         name: service::GATEWAY,
-        role: Gateway::new(process.region()),
+
         ask: nothing_to_ask::<Gateway>(),
-        sip: Sip { listen: settings.sip, advertise: settings.advertise },
+        sip: vec![Sip { listen: settings.sip, advertise: settings.advertise, tls: None }],
         links_in: Some(settings.grpc),
-        links_out: None,
+        links_out: Vec::new(),
+        needs_next: false,
         hides_topology: true,
     };
-    service.start(proxy, process)
+    let role = Gateway::new(process.region());
+    service.start(|_| role, proxy, process)
 }

@@ -33,13 +33,19 @@ pub(crate) struct Plan {
     redirects: usize,
     timers: Timers,
     started: Moment,
+    is_call: bool,
 }
 
 impl Plan {
     /// The chosen PSAP's URIs, those of its alternates, then the same for the default PSAP.
-    pub(crate) fn new(region: &Snapshot, routing: Option<&Routing>, now: Moment) -> Self {
+    pub(crate) fn new(
+        region: &Snapshot,
+        routing: Option<&Routing>,
+        is_call: bool,
+        now: Moment,
+    ) -> Self {
         let (untried, tried, timers) = (VecDeque::new(), Vec::new(), region.policy().timers);
-        let mut plan = Self { untried, tried, redirects: 0, timers, started: now };
+        let mut plan = Self { untried, tried, redirects: 0, timers, started: now, is_call };
         let default = region.default_psap();
         match routing.map(|routing| (region.psap(&routing.psap), routing)) {
             Some((Some(chosen), _)) => plan.add_with_alternates(chosen, region, false),
@@ -91,6 +97,17 @@ impl Plan {
     /// The phone stops its timer at an 18x, so a PSAP that rang leaves the next a whole search.
     pub(crate) fn restart(&mut self, now: Moment) {
         self.started = now;
+    }
+
+    /// A PSAP that was left only for its ring limit is still better than none.
+    pub(crate) fn return_at_last(&mut self) {
+        if let Some(current) = self.current().filter(|current| current.ring_limit.is_some()) {
+            self.untried.push_back(Target {
+                ring_limit: None,
+                is_last_resort: true,
+                ..current.clone()
+            });
+        }
     }
 
     /// Tries the current target again next, with the SDP alone.
@@ -147,11 +164,15 @@ impl Plan {
     fn patience(&self, target: &Target, now: Moment) -> Option<Patience> {
         let searches = if target.is_last_resort || self.is_hurried(now) { 2 } else { 1 };
         let left = self.time_left(searches, now);
+        let (progress, is_last) = (self.timers.psap_progress(), self.untried.is_empty());
         (left >= self.shortest_try()).then(|| Patience {
-            silence: Some(self.timers.psap_silence()),
-            progress: Some(self.timers.psap_progress().min(left)),
-            // With nobody else to try, ringing on is the call's best chance.
-            ringing: target.ring_limit.filter(|_| !self.untried.is_empty()),
+            // RFC 4320 4.1: on UDP, only an INVITE may be sent an early 100.
+            silence: Some(if self.is_call { self.timers.psap_silence() } else { progress }),
+            progress: Some(progress.min(left)),
+            // With nobody else to try, waiting is the call's best chance.
+            last_silence: is_last.then_some(progress),
+            last_progress: is_last.then(|| self.time_left(2, now)),
+            ringing: target.ring_limit.filter(|_| !is_last),
             ..Patience::STANDARD
         })
     }
@@ -161,6 +182,6 @@ impl Plan {
     }
 
     fn shortest_try(&self) -> Duration {
-        SHORTEST_TRY.min(self.timers.psap_silence())
+        SHORTEST_TRY.min(self.timers.psap_silence()).min(self.timers.psap_search() / 2)
     }
 }

@@ -4,11 +4,13 @@ use std::cmp::Reverse;
 use std::convert::Infallible;
 
 use mayday_emergency::acknowledges_ecall_data;
+use mayday_emergency::header::CHARGING;
 use mayday_proto::Decision;
 use mayday_runtime::{LiveRegion, Record};
 use mayday_sip::header::CONTACT;
 use mayday_sip::{
-    Address, Arrival, Cause, Hop, Message, Moment, Outcome, Refusal, Role, Setback, Status, Step,
+    Address, Arrival, Cause, Hop, Message, Method, Moment, Outcome, Party, Refusal, Role, Setback,
+    Status, Step,
 };
 
 use crate::plan::Plan;
@@ -62,7 +64,10 @@ impl Delivery {
             (Cause::Response(response), Some(300..400)) => {
                 self.plan.redirect(&sip_contacts(response))
             }
-            (_, Some(400 | 413 | 415 | 424)) if presentation::has_extras(request) => {
+            (Cause::NoAnswer, _) => self.plan.return_at_last(),
+            (Cause::TooLarge, _) | (_, Some(400 | 413 | 415 | 424))
+                if presentation::has_extras(request) =>
+            {
                 self.plan.repeat_with_sdp_only();
             }
             // RFC 3263 4.3: these speak of one server, so the URI's other servers get a turn.
@@ -85,6 +90,13 @@ impl Role for Gateway {
     type Answer = Infallible;
     type Report = Box<Decision>;
 
+    /// TS 24.229 5.11.2 steps 2 and 3: charging is no business of a PSAP's.
+    fn dispatch(&self, message: &mut Message, to: Party, _: &[u8]) {
+        if to == Party::Peer {
+            CHARGING.into_iter().for_each(|name| message.headers.remove(name));
+        }
+    }
+
     fn begin(
         &mut self,
         request: &Message,
@@ -95,7 +107,12 @@ impl Role for Gateway {
             return (None, Step::respond(request.refuse(NOT_FROM_ECSCF)));
         }
         let record = Record::open(request, arrival.note, now);
-        let plan = Plan::new(&self.region.current(), record.decision.routing.as_ref(), now);
+        let plan = Plan::new(
+            &self.region.current(),
+            record.decision.routing.as_ref(),
+            request.method() == Method::Invite,
+            now,
+        );
         let mut delivery = Delivery { record, plan };
         let step = delivery.try_next(request, now);
         (Some(delivery), step)

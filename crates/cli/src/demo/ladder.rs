@@ -45,6 +45,7 @@ fn arrow(service: &str, passage: Passage) -> Option<Arrow> {
     let (here, lrf) = (column(service)?, column(service::LRF)?);
     let outside = if service == service::PCSCF { PHONE } else { PSAP };
     let (from, to, wire) = match passage {
+        Passage::Asked | Passage::Answered if service != service::ECSCF => return None,
         Passage::Asked => return Some(Arrow { from: here, to: lrf, label: "where?".into() }),
         Passage::Answered => return Some(Arrow { from: lrf, to: here, label: "PSAP".into() }),
         Passage::Sent(Peer::Service(next), wire) => (here, column(&next)?, wire),

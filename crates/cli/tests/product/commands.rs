@@ -15,10 +15,14 @@ fn the_demo_runs_from_an_empty_folder_and_explains_each_call() {
         .unwrap();
     let text = String::from_utf8(demo.stdout).unwrap();
     assert!(demo.status.success(), "{text}{}", String::from_utf8_lossy(&demo.stderr));
-    assert_eq!(text.matches("◀─ 200 BYE ──│").count(), 5, "{text}");
-    for expected in
-        ["INVITE coastguard", "could not be read", "Tried south: 486", "Tried north: 200"]
-    {
+    assert_eq!(text.matches("◀─ 200 BYE ──│").count(), 6, "{text}");
+    for expected in [
+        "INVITE coastguard",
+        "could not be read",
+        "Tried south: 486",
+        "Tried north: 200",
+        "is registered",
+    ] {
         assert!(text.contains(expected), "no {expected} in {text}");
     }
 }
@@ -48,4 +52,15 @@ fn a_service_that_cannot_start_names_the_cause() {
         "{}",
         mayday.log()
     );
+}
+
+#[test]
+fn a_syntax_error_in_one_file_hides_no_error_in_another() {
+    let region = Region::copy(HARBOUR, free_address());
+    region.edit("numbers.yaml", "[marine]", "[marine");
+    region.edit("policy.yaml", "defaultPsap: central", "defaultPsap: centre");
+    region.edit("psaps.yaml", "[north]", "[nrth]");
+    let mut check = Mayday::start(&["check", region.path()]);
+    assert!(!check.exit_status().success());
+    assert!(check.log().contains("3 errors"), "{}", check.log());
 }

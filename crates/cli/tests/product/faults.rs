@@ -57,7 +57,7 @@ fn with_no_gateway_the_phone_is_told_and_an_alarm_is_raised() {
     let mut stack = Stack::start(&region, 1);
     stack.gateways[0].kill();
     phone.send(&from_the_south().invite("lost", phone.address), stack.pcscf());
-    phone.expect("503 INVITE", "lost");
+    phone.expect("380 INVITE", "lost");
     stack.pcscfs[0].line(&[("call_id", "lost"), ("outcome", "failed"), ("level", "WARN")]);
     assert!(
         stack.pcscfs[0].get("/metrics").contains(r#"mayday_alarms_total{alarm="undelivered"} 1"#)
@@ -146,4 +146,17 @@ fn the_log_explains_a_call_and_holds_its_place_only_on_request() {
             assert_eq!(mayday.log().contains(personal), shows_place, "{}", mayday.log());
         }
     }
+}
+
+#[test]
+fn a_call_that_outlasts_the_draining_is_ended_on_both_sides() {
+    let (phone, psap) = (Party::new(), Party::new());
+    let region = Region::copy(HARBOUR, psap.address);
+    let mayday = Mayday::up(&region, &["--drain-seconds", "0"]);
+    phone.send(&from_the_south().invite("ringing", phone.address), mayday.pcscf());
+    psap.respond(&psap.expect("INVITE", "ringing"), Status::RINGING);
+    phone.expect("180 INVITE", "ringing");
+    mayday.signal("TERM");
+    psap.expect("CANCEL", "ringing");
+    phone.expect("503 INVITE", "ringing");
 }

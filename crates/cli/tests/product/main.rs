@@ -10,10 +10,12 @@
 
 mod calls;
 mod commands;
+mod conformance;
 mod faults;
 mod interop;
 mod region_commands;
 #[path = "../rig/mod.rs"]
 mod rig;
+mod sharing;
 mod sim;
 mod wire;

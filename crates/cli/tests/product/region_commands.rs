@@ -75,7 +75,7 @@ fn check_and_route_list_the_errors_of_every_file_at_once() {
                 r#"DIR/cells.csv:3: lat: expected WGS 84 degrees from -90 to 90, found "145.03""#,
                 "DIR/districts.geojson:12: feature 2: the position [-229.92, 44.9] is out of range; \
                  export the layer in WGS 84 degrees (EPSG:4326)",
-                r#"DIR/policy.yaml:11:16: spec.defaultPsap: no Psap is named "centrl"; did you mean "central"?"#,
+                r#"DIR/policy.yaml:12:16: spec.defaultPsap: no Psap is named "centrl"; did you mean "central"?"#,
                 r#"DIR/psaps.yaml:33:3: spec.alternate: unknown field; did you mean "alternates"?"#,
             ]
         );

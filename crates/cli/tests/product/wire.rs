@@ -34,12 +34,28 @@ impl Party {
     /// The next message of the call `call_id` that is `what`, such as "BYE" or "200 BYE".
     #[track_caller]
     pub(crate) fn expect(&self, what: &str, call_id: &str) -> (Message, SocketAddr) {
+        self.await_one(what, |message| {
+            let status = message.status().map(|status| format!("{status} ")).unwrap_or_default();
+            status + message.method_name() == what && message.call_id() == call_id.as_bytes()
+        })
+    }
+
+    #[track_caller]
+    pub(crate) fn final_response(&self, request: &Message) -> Message {
+        let answers = |m: &Message| (m.call_id(), m.cseq()) == (request.call_id(), request.cseq());
+        self.await_one("a final response", |message| {
+            message.status() >= Some(Status::OK) && answers(message)
+        })
+        .0
+    }
+
+    #[track_caller]
+    fn await_one(&self, what: &str, is_it: impl Fn(&Message) -> bool) -> (Message, SocketAddr) {
         loop {
             let mut buffer = vec![0; Message::MAX_SIZE];
             let (length, source) = self.socket.recv_from(&mut buffer).expect(what);
             let message = Message::parse(Bytes::copy_from_slice(&buffer[..length])).unwrap();
-            let status = message.status().map(|status| format!("{status} ")).unwrap_or_default();
-            if status + message.method_name() == what && message.call_id() == call_id.as_bytes() {
+            if is_it(&message) {
                 return (message, source);
             }
         }
@@ -79,8 +95,7 @@ pub(crate) fn establish(
     Established { invite: arrived.0, at_phone, at_psap }
 }
 
-fn read_message(stream: &mut TcpStream) -> Message {
-    stream.set_read_timeout(Some(PATIENCE)).unwrap();
+pub(crate) fn read_message(stream: &mut impl Read) -> Message {
     let (mut framer, mut buffer) = (Framer::default(), BytesMut::new());
     loop {
         let mut byte = [0];
@@ -107,6 +122,7 @@ fn a_large_invite_goes_on_over_tcp() {
     phone.send(&large_invite("large", &phone), mayday.pcscf());
 
     let (mut stream, _) = listener.accept().unwrap();
+    stream.set_read_timeout(Some(PATIENCE)).unwrap();
     let invite = read_message(&mut stream);
     assert_eq!((addressee(&invite), invite.via().unwrap().transport), (Some("south"), "TCP"));
     stream
@@ -179,6 +195,7 @@ fn a_psap_ends_a_call_on_the_phones_own_connection() {
     let region = Region::copy(HARBOUR, psap.address);
     let mayday = Mayday::up(&region, &[]);
     let mut stream = TcpStream::connect(mayday.pcscf()).unwrap();
+    stream.set_read_timeout(Some(PATIENCE)).unwrap();
     let behind_nat = "10.0.0.1:5060".parse().unwrap();
     stream.write_all(&from_the_south().invite("tcp", behind_nat).to_bytes()).unwrap();
 

@@ -100,8 +100,7 @@ impl Mayday {
 
     /// Sends a signal such as "TERM" or "STOP".
     pub(crate) fn signal(&self, name: &str) {
-        let script = format!("kill -s {name} {}", self.child.id());
-        assert!(Command::new("sh").args(["-c", &script]).status().unwrap().success());
+        signal(&self.child, name);
     }
 
     pub(crate) fn exit_status(&mut self) -> ExitStatus {
@@ -122,4 +121,9 @@ impl Drop for Mayday {
     fn drop(&mut self) {
         self.kill();
     }
+}
+
+pub(super) fn signal(process: &Child, name: &str) {
+    let script = format!("kill -s {name} {}", process.id());
+    assert!(Command::new("sh").args(["-c", &script]).status().unwrap().success());
 }

@@ -13,6 +13,7 @@
 
 mod calls;
 mod import;
+mod ims_xml;
 mod pidf;
 mod postgis;
 mod postgres;

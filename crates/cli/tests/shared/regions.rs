@@ -49,13 +49,13 @@ fn luxembourg_loads_unchanged() {
         ("18", "fr", "sos.fire"),
         ("999", "gb", "sos"),
     ] {
-        let number = region.emergency_number(digits).unwrap();
+        let number = region.emergency_number(digits, Default::default()).unwrap();
         assert_eq!(
             (number.list, number.service.to_string()),
             (list, format!("urn:service:{service}"))
         );
     }
-    assert_eq!(region.emergency_number("1120"), None);
+    assert_eq!(region.emergency_number("1120", Default::default()), None);
 }
 
 #[test]

@@ -135,7 +135,8 @@ fn reaction(wire: Bytes) -> Option<Message> {
     let bound = "192.0.2.1:5060".parse().unwrap();
     let config = Config {
         service: "proxy",
-        interfaces: vec![Interface { bound, advertised: bound.to_string() }],
+        interfaces: vec![Interface::at(bound)],
+        replica: 0,
         token_keys: Vec::new(),
         hides_topology: false,
         max_transactions: 10,

@@ -58,10 +58,15 @@ pub(super) struct Manifests {
 
 impl Manifests {
     pub(super) fn read(&mut self, file: &str, text: &str, report: &mut Report<'_>) {
+        let was_incomplete = std::mem::take(&mut self.resources.incomplete);
         yaml_tree::documents(text, report, |root, report| match root {
             Some(root) => self.document(file, &root, report),
             None => self.resources.incomplete = true,
         });
+        if self.resources.incomplete {
+            self.resources.unread.push(Some(text.to_owned()));
+        }
+        self.resources.incomplete |= was_incomplete;
     }
 
     /// Gives a broken rule its place, unless its field already has an error.

@@ -20,6 +20,39 @@ pub struct PolicySpec {
     /// What to do with an emergency call that the phone did not know to be one.
     #[serde(default)]
     pub undetected_calls: UndetectedCalls,
+    /// Access types, such as `IEEE-802.11`, on which an unregistered caller is refused even so.
+    #[serde(default)]
+    pub unregistered_access_rejected: Vec<String>,
+    /// Whether an ordinary registration is enough for an emergency call.
+    #[serde(default)]
+    pub emergency_registration: EmergencyRegistration,
+    /// The answer to an emergency registration that has failed.
+    #[serde(default)]
+    pub refused_registration: RefusedRegistration,
+    /// Service URNs that get 380, with their sub-services.
+    #[serde(default)]
+    pub unsupported_services: Vec<String>,
+    /// The form of the 3GPP XML body in a 380.
+    #[serde(default)]
+    pub ims_xml_schema: ImsXmlSchema,
+    /// The E-CSCFs to try, in order: [`OWN_ECSCF`], or SIP URIs.
+    #[serde(default = "own_ecscf")]
+    pub ecscfs: Vec<String>,
+    /// How the emergency call of a user at home gets to the E-CSCF.
+    #[serde(default)]
+    pub emergency_path: EmergencyPath,
+    /// The Resource-Priority of emergency requests, or `None` for none.
+    #[serde(default = "default_priority")]
+    pub resource_priority: String,
+    /// Addresses whose identities and priority are believed: IP ranges, or `address:port`.
+    #[serde(default)]
+    pub trusted_peers: Vec<String>,
+    /// The IP ranges that phones on an emergency bearer have.
+    #[serde(default)]
+    pub emergency_bearer_ranges: Vec<String>,
+    /// Users of these domains are private-network traffic, whose emergency calls are routed normally.
+    #[serde(default)]
+    pub private_network_domains: Vec<String>,
     /// How far a caller's Privacy header field is obeyed.
     #[serde(default)]
     pub privacy: Privacy,
@@ -31,6 +64,24 @@ pub struct PolicySpec {
     /// How long each step waits before it tries something else.
     #[serde(default)]
     pub timers: Timers,
+}
+
+/// In [`PolicySpec::ecscfs`], Mayday's own E-CSCF.
+pub const OWN_ECSCF: &str = "mayday";
+
+impl PolicySpec {
+    /// The Resource-Priority value of emergency requests, if the network uses one.
+    pub fn priority(&self) -> Option<&str> {
+        Some(self.resource_priority.as_str()).filter(|value| *value != "None")
+    }
+}
+
+fn own_ecscf() -> Vec<String> {
+    vec![OWN_ECSCF.to_owned()]
+}
+
+fn default_priority() -> String {
+    "esnet.1".to_owned()
 }
 
 /// The serving network.
@@ -64,6 +115,46 @@ pub enum UndetectedCalls {
     Forward,
     /// Answer 380, so that the phone places an emergency call.
     Redirect,
+}
+
+/// Whether a registered phone must also register for emergency.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
+pub enum EmergencyRegistration {
+    /// An ordinary registration is enough.
+    #[default]
+    Optional,
+    /// With an ordinary one alone, the call gets 380.
+    Required,
+}
+
+/// The answer to an emergency registration that has failed.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
+pub enum RefusedRegistration {
+    /// 403, which says whether an anonymous call is allowed.
+    #[default]
+    Forbid,
+    /// 380.
+    Redirect,
+}
+
+/// The form of the 3GPP XML body (TS 24.229 7.6).
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
+pub enum ImsXmlSchema {
+    /// The current one.
+    #[default]
+    Version1,
+    /// That of Release 7, which has no version and names values by elements.
+    Early,
+}
+
+/// How the emergency call of a user at home gets to the E-CSCF.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
+pub enum EmergencyPath {
+    /// Straight from the P-CSCF.
+    #[default]
+    Direct,
+    /// Along the Service-Route first.
+    ViaScscf,
 }
 
 /// What a caller's request for privacy withholds from the PSAP.

@@ -51,7 +51,7 @@ impl<'a> Address<'a> {
     }
 
     /// The value with `uri` in the place of its own, in brackets and under a lawful name.
-    pub fn with_uri(&self, uri: &str) -> Vec<u8> {
+    pub(crate) fn with_uri(&self, uri: &str) -> Vec<u8> {
         let mut out = match self.has_lawful_name() {
             true => self.display_name.to_vec(),
             false => quote(self.display_name),

@@ -52,11 +52,14 @@ names! {
     CONTENT_LENGTH = "Content-Length" or b'l';
     CONTENT_TYPE = "Content-Type" or b'c';
     CSEQ = "CSeq";
+    EXPIRES = "Expires";
     FROM = "From" or b'f';
     MAX_FORWARDS = "Max-Forwards";
     PROXY_REQUIRE = "Proxy-Require";
     RECORD_ROUTE = "Record-Route";
+    REQUIRE = "Require";
     ROUTE = "Route";
+    SUPPORTED = "Supported" or b'k';
     TIMESTAMP = "Timestamp";
     TO = "To" or b't';
     UNSUPPORTED = "Unsupported";

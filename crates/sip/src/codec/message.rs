@@ -5,7 +5,7 @@ use std::ops::Range;
 use bytes::Bytes;
 
 use super::address::Address;
-use super::header::{CALL_ID, CONTENT_LENGTH, CSEQ, FROM, Name, TO, VIA};
+use super::header::{CALL_ID, CONTENT_LENGTH, CSEQ, Name, TO, VIA};
 use super::headers::Headers;
 use super::method::Method;
 use super::status::Status;
@@ -132,15 +132,9 @@ impl Message {
         Address::parse(self.headers.list(name).next()?)
     }
 
-    /// The tag in From.
-    #[allow(clippy::wrong_self_convention, reason = "From is the field's name")]
-    pub fn from_tag(&self) -> Option<&str> {
-        self.tag(FROM)
-    }
-
     /// The tag in To. A request that has one belongs to a dialog.
     pub fn to_tag(&self) -> Option<&str> {
-        self.tag(TO)
+        Address::parse(self.headers.get(TO)?)?.params.get("tag").filter(|tag| !tag.is_empty())
     }
 
     /// The body.
@@ -171,10 +165,6 @@ impl Message {
     pub(super) fn on_line(&self, range: &Range<usize>) -> &str {
         let text = self.line.get(range.clone()).unwrap_or_default();
         str::from_utf8(text).unwrap_or_default()
-    }
-
-    fn tag(&self, name: Name) -> Option<&str> {
-        Address::parse(self.headers.get(name)?)?.params.get("tag").filter(|tag| !tag.is_empty())
     }
 }
 

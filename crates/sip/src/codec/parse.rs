@@ -44,7 +44,7 @@ impl Message {
     /// Indexes a message that one of our own services wrote.
     ///
     /// The limits for strangers do not apply, since what we add to a message must not cost it.
-    pub fn parse_own(wire: Bytes) -> Option<Self> {
+    pub(crate) fn parse_own(wire: Bytes) -> Option<Self> {
         Self::index(wire, usize::MAX).ok()
     }
 

@@ -15,7 +15,7 @@ macro_rules! statuses {
             )*
 
             /// The usual reason phrase, or an empty one for a code that has no constant here.
-            pub fn phrase(self) -> &'static str {
+            pub(crate) fn phrase(self) -> &'static str {
                 match self.0 {
                     $($code => $phrase,)*
                     _ => "",
@@ -29,6 +29,7 @@ statuses! {
     TRYING = 100 "Trying";
     RINGING = 180 "Ringing";
     OK = 200 "OK";
+    ALTERNATIVE_SERVICE = 380 "Alternative Service";
     BAD_REQUEST = 400 "Bad Request";
     FORBIDDEN = 403 "Forbidden";
     REQUEST_TIMEOUT = 408 "Request Timeout";
@@ -36,12 +37,14 @@ statuses! {
     BAD_EXTENSION = 420 "Bad Extension";
     TEMPORARILY_UNAVAILABLE = 480 "Temporarily Unavailable";
     NO_SUCH_CALL = 481 "Call/Transaction Does Not Exist";
+    LOOP_DETECTED = 482 "Loop Detected";
     TOO_MANY_HOPS = 483 "Too Many Hops";
     BUSY_HERE = 486 "Busy Here";
     REQUEST_TERMINATED = 487 "Request Terminated";
     SERVER_ERROR = 500 "Server Internal Error";
     NOT_IMPLEMENTED = 501 "Not Implemented";
     SERVICE_UNAVAILABLE = 503 "Service Unavailable";
+    SERVER_TIMEOUT = 504 "Server Time-out";
     VERSION_NOT_SUPPORTED = 505 "Version Not Supported";
 }
 
@@ -64,11 +67,6 @@ impl Status {
     /// 2xx.
     pub fn is_success(self) -> bool {
         self.0 / 100 == 2
-    }
-
-    /// 3xx.
-    pub fn is_redirection(self) -> bool {
-        self.0 / 100 == 3
     }
 
     /// 6xx.

@@ -38,7 +38,7 @@ impl<'a> SipUri<'a> {
     }
 
     /// `text` without the `?` and what follows it, if it is a SIP URI that has one.
-    pub fn without_headers(text: &str) -> &str {
+    pub(crate) fn without_headers(text: &str) -> &str {
         let headers =
             text.contains('?').then(|| SipUri::parse(text)).flatten().and_then(|uri| uri.headers);
         headers.and_then(|tail| text.strip_suffix(tail)?.strip_suffix('?')).unwrap_or(text)

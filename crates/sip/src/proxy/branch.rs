@@ -2,18 +2,18 @@
 
 use bytes::Bytes;
 
-use super::in_dialog::{Way, apply_strict_routing, target};
-use super::network::Located;
+use super::in_dialog::apply_strict_routing;
 use super::node::Node;
 use super::record_route::routes_beyond;
 use super::role::{Holder, Role};
 use super::table::ContextId;
+use super::way::{Callee, Way, target};
 use crate::codec::compose::INITIAL_MAX_FORWARDS;
 use crate::codec::via::BRANCH_COOKIE;
-use crate::header::{CALL_ID, CONTACT, CSEQ, FROM, MAX_FORWARDS, ROUTE, TO};
+use crate::header::{CALL_ID, CONTACT, CSEQ, FROM, MAX_FORWARDS, Name, ROUTE, TO};
 use crate::time::earliest;
 use crate::transaction::{ClientTransaction, Expiry};
-use crate::{Flow, Message, Method, Moment, Status};
+use crate::{Flow, Message, Method, Moment, Status, Transport};
 
 /// The caller may have sent PRACK or UPDATE in the early dialog, so our BYE leaves room for them.
 const BYE_SEQUENCE_GAP: u32 = 1000;
@@ -31,6 +31,8 @@ pub(super) fn parse_branch_param(param: &str) -> Option<(ContextId, usize)> {
     Some((ContextId::from_str_radix(context, 16).ok()?, index.parse().ok()?))
 }
 
+const REASON: Name = Name::new("Reason");
+
 enum Cancel {
     Unwanted,
     /// RFC 3261 9.1: it waits for a provisional response.
@@ -40,11 +42,11 @@ enum Cancel {
 
 pub(super) struct Branch {
     pub(super) holder: Holder,
-    /// The URI that was located, on a request that starts a dialog over plain SIP.
-    pub(super) called: Box<str>,
+    pub(super) callee: Callee,
     is_invite: bool,
     transaction: ClientTransaction,
     cancel: Cancel,
+    was_sent_again: bool,
     /// The To tags of the answers that were sent a BYE.
     hung_up: Vec<Box<str>>,
 }
@@ -52,7 +54,7 @@ pub(super) struct Branch {
 impl Branch {
     pub(super) fn new(
         holder: Holder,
-        called: &str,
+        callee: Callee,
         wire: Bytes,
         method: Method,
         now: Moment,
@@ -60,7 +62,7 @@ impl Branch {
         let is_invite = method == Method::Invite;
         let transaction = ClientTransaction::new(wire, is_invite, holder.flow.is_reliable(), now);
         let (cancel, hung_up) = (Cancel::Unwanted, Vec::new());
-        Self { holder, called: called.into(), is_invite, transaction, cancel, hung_up }
+        Self { holder, callee, is_invite, transaction, cancel, was_sent_again: false, hung_up }
     }
 
     pub(super) fn flow(&self) -> Flow {
@@ -97,17 +99,55 @@ impl Branch {
 
     /// Stops the request from ringing, now or as soon as that is allowed.
     pub(super) fn abandon<R: Role>(&mut self, node: &mut Node<R>, now: Moment) {
+        self.cancel_with(None, node, now);
+    }
+
+    /// The same at the caller's wish, whose Reason goes along (RFC 3326 2).
+    pub(super) fn cancel_for<R: Role>(
+        &mut self,
+        cancel: &Message,
+        node: &mut Node<R>,
+        now: Moment,
+    ) {
+        self.cancel_with(Some(cancel), node, now);
+    }
+
+    pub(super) fn is_being_cancelled(&self) -> bool {
+        matches!(self.cancel, Cancel::Sent(_))
+    }
+
+    /// Sends the request once more, on a new TCP connection. Says whether it did.
+    pub(super) fn send_again<R: Role>(&mut self, node: &mut Node<R>) -> bool {
+        let is_tcp = matches!(self.flow(), Flow::Sip { transport: Transport::Tcp, .. });
+        let may = is_tcp
+            && matches!(self.callee, Callee::Peer(_))
+            && !std::mem::replace(&mut self.was_sent_again, true);
+        self.transaction
+            .unanswered()
+            .filter(|_| may)
+            .map(|wire| node.send(self.holder.flow, wire.clone(), None))
+            .is_some()
+    }
+
+    fn cancel_with<R: Role>(&mut self, callers: Option<&Message>, node: &mut Node<R>, now: Moment) {
+        // A replica that wakes to find an INVITE and its CANCEL must not ring a PSAP at all.
+        if !self.was_sent_again
+            && self.transaction.unanswered().is_some_and(|wire| node.unsend(wire))
+        {
+            return self.transaction.terminate();
+        }
         self.transaction.give_up(now);
-        if !self.is_invite || matches!(self.cancel, Cancel::Sent(_)) {
+        if !self.is_invite || self.is_being_cancelled() {
             return;
         }
         self.cancel = Cancel::Wanted;
-        // On a link a CANCEL cannot overtake its INVITE. Sent at once, it stops a replica that
-        // was only slow from ringing a PSAP.
+        // On a link a CANCEL cannot overtake its INVITE, so it need not wait.
         if (self.transaction.has_response() || self.flow().is_link())
             && let Some(invite) = self.transaction.request()
         {
-            let wire = invite.cancel().to_bytes();
+            let mut cancel = invite.cancel();
+            callers.inspect(|callers| cancel.headers.copy_from(&callers.headers, REASON));
+            let wire = cancel.to_bytes();
             node.send(self.flow(), wire.clone(), None);
             let cancel = ClientTransaction::new(wire, false, self.flow().is_reliable(), now);
             self.cancel = Cancel::Sent(Box::new(cancel));
@@ -138,7 +178,10 @@ impl Branch {
             node.send(self.flow(), wire, None);
         }
         match self.transaction.on_timer(now) {
-            Some(Expiry::Retransmit(wire)) => node.send(self.flow(), wire, None),
+            Some(Expiry::Retransmit(wire)) => {
+                self.was_sent_again = true;
+                node.send(self.flow(), wire, None);
+            }
             Some(Expiry::TimedOut) => return true,
             None => {}
         }
@@ -170,7 +213,7 @@ impl Branch {
         invite: &Message,
         node: &mut Node<R>,
     ) {
-        let contact = answer.address(CONTACT).map_or(&*self.called, |contact| contact.uri);
+        let contact = answer.address(CONTACT).map_or(self.callee.uri(), |contact| contact.uri);
         let mut request = Message::request(method, contact);
         request.headers = answer.headers.select(&[FROM, TO, CALL_ID]);
         for route in routes_beyond(&node.network, answer, invite) {
@@ -179,11 +222,15 @@ impl Branch {
         request.headers.append(CSEQ, format!("{sequence} {method}"));
         request.headers.append(MAX_FORWARDS, INITIAL_MAX_FORWARDS.to_string());
         request.set_body(Bytes::new());
-        let located = match self.flow() {
-            link @ Flow::Link { .. } => Located::At(vec![link]),
-            Flow::Sip { .. } => node.network.locate(target(&request)),
+        let way = match &self.callee {
+            Callee::Replica => Way::to_link(self.flow()),
+            Callee::Peer(_) => Way::to_peer(node.network.locate(target(&request)), String::new()),
+            Callee::Source(source) => {
+                let connection = node.connection_to(source, false);
+                node.way_to_source(&mut request, (**source).clone(), connection, String::new())
+            }
         };
         apply_strict_routing(&mut request);
-        node.originated.push_back((request, Way::to(located)));
+        node.originated.push_back((request, way));
     }
 }

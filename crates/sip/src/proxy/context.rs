@@ -2,16 +2,20 @@
 
 use std::time::Duration;
 
+use bytes::Bytes;
+
 use super::Output;
 use super::branch::Branch;
+use super::moving::Moving;
 use super::node::Node;
-use super::role::{Cause, Holder, Outcome, Role};
+use super::record_route::Ends;
+use super::role::{Cause, Holder, Outcome, Party, Role};
 use super::search::{Phase, Search};
 use super::table::ContextId;
 use super::upstream::Upstream;
 use crate::header::{RECORD_ROUTE, VIA};
 use crate::time::{earliest, is_due};
-use crate::{Flow, Message, Method, Moment, Status};
+use crate::{Flow, Message, Method, Moment, Refusal, Status};
 
 /// How long a cancelled branch has to send its final response before the caller gets ours.
 const CANCEL_PATIENCE: Duration = Duration::from_secs(2);
@@ -21,8 +25,8 @@ const LATE_TRYING: Duration = Duration::from_millis(3500);
 pub(super) enum Purpose {
     /// Outside a dialog. The role decides where it goes.
     Initial,
-    /// See [`Way::may_move_from`](super::in_dialog::Way::may_move_from).
-    InDialog { may_move_from: Option<String> },
+
+    InDialog(Moving),
 }
 
 pub(super) struct Context<R: Role> {
@@ -35,6 +39,8 @@ pub(super) struct Context<R: Role> {
     /// `None` after the final response.
     pub(super) search: Option<Box<Search<R>>>,
     pub(super) branches: Vec<Branch>,
+    /// See [`Step::remembering`](super::role::Step::remembering).
+    pub(super) memo: Bytes,
     /// The branch whose 2xx the caller got.
     winner: Option<usize>,
     trying_at: Option<Moment>,
@@ -43,22 +49,20 @@ pub(super) struct Context<R: Role> {
 impl<R: Role> Context<R> {
     pub(super) fn new(
         id: ContextId,
+        purpose: Purpose,
         request: Message,
         upstream: Option<Upstream>,
-        call: Option<R::Call>,
+        memo: Bytes,
     ) -> Self {
-        let purpose = match call {
-            Some(_) => Purpose::Initial,
-            None => Purpose::InDialog { may_move_from: None },
-        };
-        let search = Some(Box::new(Search::new(call)));
+        let (search, branches) = (Some(Box::new(Search::new())), Vec::new());
         Self {
             id,
             purpose,
             request,
             upstream,
             search,
-            branches: Vec::new(),
+            branches,
+            memo,
             winner: None,
             trying_at: None,
         }
@@ -97,6 +101,12 @@ impl<R: Role> Context<R> {
         if !branch.on_response(&response, status, node, now) {
             return;
         }
+        // A peer is trusted to answer for itself, but whoever else has learnt the branch is not.
+        if branch.callee.party() == Party::Source
+            || from.remote().ip() != branch.flow().remote().ip()
+        {
+            node.role.screen(&mut response);
+        }
         let holder = branch.holder;
         let is_live = self.live_index() == Some(index);
         if status.is_success() {
@@ -120,10 +130,16 @@ impl<R: Role> Context<R> {
     /// The first answer wins, even from a branch that was abandoned: it is a call delivered.
     fn on_success(&mut self, index: usize, mut response: Message, node: &mut Node<R>, now: Moment) {
         let is_invite = self.request.method() == Method::Invite;
-        let is_first = self.search.is_some();
+        let is_first = self.search.is_some() && self.winner.is_none();
         let Some(branch) = self.branches.get_mut(index) else { return };
         let holder = branch.holder;
-        if !is_first && self.winner != Some(index) && matches!(self.purpose, Purpose::Initial) {
+        // A 2xx that comes again has had no ACK, and with the caller's link dead it never will.
+        let is_cut_off = self
+            .upstream
+            .as_ref()
+            .is_some_and(|up| up.flow.is_link() && node.replicas.at(up.flow).is_none());
+        let is_unwanted = !is_first && (self.winner != Some(index) || is_cut_off);
+        if is_unwanted && matches!(self.purpose, Purpose::Initial) {
             if is_invite {
                 branch.hang_up(&response, &self.request, node);
             }
@@ -132,37 +148,57 @@ impl<R: Role> Context<R> {
         self.readdress(&mut response, index, node);
         if is_first {
             self.winner = Some(index);
-            self.settle(Some(response), Some(holder), node, now);
+            self.accept(response, holder, node, now);
         } else {
             self.respond(&response, node, now);
         }
     }
 
     /// The caller has cancelled (RFC 3261 16.10).
-    pub(super) fn cancel(&mut self, node: &mut Node<R>, now: Moment) {
-        if self.search.is_none() || self.is_cancelled() {
+    pub(super) fn cancel(&mut self, cancel: &Message, node: &mut Node<R>, now: Moment) {
+        if self.is_cancelled() {
             return;
         }
         let live = self.live_index().and_then(|index| self.branches.get_mut(index));
-        match (live, self.search.as_deref_mut()) {
-            (Some(branch), Some(search)) if branch.has_response() || branch.flow().is_link() => {
-                branch.abandon(node, now);
+        let Some(search) = self.search.as_deref_mut() else { return };
+        if let Some(branch) = live {
+            branch.cancel_for(cancel, node, now);
+            if branch.is_being_cancelled() {
                 search.phase = Phase::Cancelling { until: now + CANCEL_PATIENCE };
+                return;
             }
-            _ => self.end_cancelled(node, now),
+        }
+        self.end_cancelled(node, now);
+    }
+
+    /// The process is about to end. A 503 sends the caller to another replica or network.
+    pub(super) fn close(&mut self, node: &mut Node<R>, now: Moment) {
+        if self.search.is_some() {
+            let refusal =
+                Refusal { status: Status::SERVICE_UNAVAILABLE, reason: "this replica is stopping" };
+            self.settle(Some(self.request.refuse(refusal)), None, node, now);
         }
     }
 
-    pub(super) fn on_flow_failed(&mut self, flow: Flow, node: &mut Node<R>, now: Moment) {
-        let live = self.live_index().and_then(|index| self.branches.get(index));
+    pub(super) fn on_flow_failed(
+        &mut self,
+        flow: Flow,
+        was_open: bool,
+        node: &mut Node<R>,
+        now: Moment,
+    ) {
         if self.link_to_caller() == Some(flow) {
             // The hop before us is trying another replica, so this copy must stop ringing.
-            self.end_cancelled(node, now);
-        } else if let Some(branch) = live.filter(|branch| branch.flow() == flow) {
-            // An ICMP error says nothing against a peer that is answering.
-            if flow.is_reliable() || !branch.has_response() {
-                self.on_transport_error(node, now);
-            }
+            return self.end_cancelled(node, now);
+        }
+        let live = self.live_index().and_then(|index| self.branches.get_mut(index));
+        let Some(branch) = live.filter(|branch| branch.flow() == flow) else { return };
+        // Many calls share a connection, and whatever closed it need not concern this one. A peer
+        // that has the request can answer on a new one (RFC 3261 18.2.2).
+        let goes_on =
+            !flow.is_link() && (branch.has_response() || was_open && branch.send_again(node));
+        if !goes_on {
+            self.on_transport_error(node, now);
         }
     }
 
@@ -236,7 +272,10 @@ impl<R: Role> Context<R> {
     pub(super) fn live_index(&self) -> Option<usize> {
         match self.search.as_deref()?.phase {
             Phase::Trying(_) | Phase::Cancelling { .. } => self.branches.len().checked_sub(1),
-            Phase::Asking { .. } | Phase::Locating(_) | Phase::Deciding => None,
+            Phase::Asking { .. }
+            | Phase::Locating(_)
+            | Phase::Accepting { .. }
+            | Phase::Deciding => None,
         }
     }
 
@@ -285,20 +324,18 @@ impl<R: Role> Context<R> {
             self.request.method() == Method::Invite || response.headers.get(RECORD_ROUTE).is_some();
         match &self.purpose {
             Purpose::Initial if confirms && may_start_dialog => {
-                node.rewrite_record_route(
-                    response,
-                    &self.request,
-                    upstream,
-                    branch.flow(),
-                    &branch.called,
-                );
+                let ends = Ends {
+                    caller: upstream,
+                    callee: &branch.callee,
+                    callee_flow: branch.flow(),
+                    memo: &self.memo,
+                };
+                node.rewrite_record_route(response, &self.request, &ends);
             }
-            Purpose::InDialog { may_move_from: Some(known) } if confirms => {
-                node.endorse_contact(response, known);
-            }
+            Purpose::InDialog(moving) if confirms => node.endorse_response(response, moving),
             _ => {}
         }
-        node.role.dispatch(response, upstream.flow);
+        node.role.dispatch(response, upstream.party, &self.memo);
     }
 
     fn respond(&mut self, response: &Message, node: &mut Node<R>, now: Moment) {

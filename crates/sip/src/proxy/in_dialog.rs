@@ -2,50 +2,52 @@
 //!
 //! The token decides where the request may go, so holding a dialog does not make us a relay.
 
-use std::net::{IpAddr, SocketAddr};
+use prost::Message as _;
 
-use super::network::{Located, transport};
+use super::moving::{self, Moving};
 use super::node::Node;
 use super::record_route::TOKEN_PARAM;
-use super::role::Role;
-use super::token::{Next, ToPeer, ToSource};
+use super::role::{Return, Role, Step};
+use super::token::{Next, Onward, ToPeer};
+use super::upstream::ReturnPath;
+use super::way::{Way, target, uri_param};
 use crate::codec::uri::authority;
-use crate::header::{CONTACT, RECORD_ROUTE, ROUTE, VIA};
-use crate::{
-    Address, DEFAULT_PORT, Edit, Flow, Host, Message, Refusal, SipUri, Status, Transport,
-    split_params,
+use crate::header::{RECORD_ROUTE, ROUTE, VIA};
+use crate::{Address, Edit, Flow, Message, Refusal, Status};
+
+const NO_TOKEN: Refusal = Refusal {
+    status: Status::NO_SUCH_CALL,
+    reason: "a request in a dialog must carry its Record-Route set as Route",
 };
+const BAD_TOKEN: Refusal =
+    Refusal { status: Status::FORBIDDEN, reason: "the route token is not valid" };
 
-/// The URI parameter that holds our proof that a peer asked to be reached at that URI.
-const PROOF_PARAM: &str = "moved";
-
-/// The next hop of a request.
-pub(super) struct Way {
-    pub(super) located: Located,
-    /// A large request must not move to TCP, since no new connection can reach the peer.
-    pub(super) behind_nat: bool,
-    /// The peer's known `host:port`, if its response may give a Contact that needs our proof.
-    pub(super) may_move_from: Option<String>,
-}
-
-impl Way {
-    pub(super) fn to(located: Located) -> Self {
-        Self { located, behind_nat: false, may_move_from: None }
-    }
+/// How a request in a dialog goes on.
+pub(super) enum Course<R: Role> {
+    Known(Way, Moving),
+    /// The role is looking for a source that has lost its connection.
+    Recovering(R::Call, Step<R>),
 }
 
 impl<R: Role> Node<R> {
-    /// Takes our Route off `request` and says where it goes.
-    pub(super) fn route_in_dialog(&mut self, request: &mut Message) -> Result<Way, Refusal> {
+    /// What the token in the request's top Route says.
+    pub(super) fn open_token(&mut self, request: &mut Message) -> Result<Onward, Refusal> {
         undo_strict_routing(request);
         let token = request.address(ROUTE).and_then(|route| uri_param(route.uri, TOKEN_PARAM));
-        let token = token.ok_or(Refusal {
-            status: Status::NO_SUCH_CALL,
-            reason: "a request in a dialog must carry its Record-Route set as Route",
-        })?;
-        let invalid = Refusal { status: Status::FORBIDDEN, reason: "the route token is not valid" };
-        let onward = self.tokens.open(token, request.call_id()).ok_or(invalid)?;
+        let plain = self.tokens.open(token.ok_or(NO_TOKEN)?, &[request.call_id()]);
+        plain.and_then(|plain| Onward::decode(plain.as_slice()).ok()).ok_or(BAD_TOKEN)
+    }
 
+    /// Takes our Route off a request that came by `from`, and says where it goes.
+    pub(super) fn course(
+        &mut self,
+        request: &mut Message,
+        onward: Onward,
+        from: Flow,
+        path: ReturnPath,
+    ) -> Course<R> {
+        let is_for_source = matches!(onward.next, Some(Next::Source(_)));
+        let route = if is_for_source { target(request).to_owned() } else { String::new() };
         request.headers.pop(ROUTE);
         if self.hides_topology {
             request.headers.remove(RECORD_ROUTE);
@@ -53,86 +55,77 @@ impl<R: Role> Node<R> {
             onward.folded.iter().rev().for_each(|route| request.headers.prepend(ROUTE, route));
         }
         if !onward.sender.is_empty() && request.headers.list(VIA).count() == 1 {
-            self.endorse_contact(request, &onward.sender);
+            self.endorse_peer(request, &onward.sender);
         }
-        let way = match onward.next.ok_or(invalid)? {
-            Next::Replica(to) => Way::to(Located::At(self.replicas.ranked(
-                &to.service,
-                Some(to.id),
-                request.call_id(),
-            ))),
-            Next::Source(to) => self.way_to_source(request, &to).ok_or(invalid)?,
-            Next::Peer(to) => self.way_to_peer(request, &to),
-        };
-        apply_strict_routing(request);
-        Ok(way)
-    }
-
-    /// Lets the dialog follow a peer whose target refresh names a host other than `known`.
-    ///
-    /// Our proof is added to the Contact, and comes back in the Request-URI.
-    pub(super) fn endorse_contact(&mut self, message: &mut Message, known: &str) {
-        let Some(contact) = message.address(CONTACT) else { return };
-        let address = authority(contact.uri);
-        if !address.eq_ignore_ascii_case(known) && contact.sip_uri().is_some() {
-            let proof = self.tokens.endorse(address, message.call_id());
-            let uri = format!("{};{PROOF_PARAM}={proof}", SipUri::without_headers(contact.uri));
-            let endorsed = contact.with_uri(&uri);
-            message.headers.replace_first(CONTACT, endorsed);
+        let sender =
+            onward.is_from_source().then(|| self.source(path.flow, path.behind_nat)).flatten();
+        if let Some(moved) = sender.filter(|sender| sender.fingerprint() != onward.sender_source) {
+            self.endorse_source(request, &moved);
+        }
+        match onward.next {
+            None => Course::Known(Way::to_replicas(Vec::new(), ""), Moving::No),
+            Some(Next::Peer(to)) => self.course_to_peer(request, &to),
+            Some(Next::Source(source)) => {
+                self.course_to_source(request, Return { source, route }, &onward.memo, from)
+            }
+            Some(Next::Replica(to)) => {
+                let flows = self.replicas.ranked(&to.service, Some(to.id), request.call_id());
+                Course::Known(Way::to_replicas(flows, to.service), Moving::No)
+            }
         }
     }
 
-    /// The open connection, then the target if it is on the same host, or else the source itself.
-    fn way_to_source(&self, request: &Message, to: &ToSource) -> Option<Way> {
-        let ip = match <[u8; 4]>::try_from(to.ip.as_slice()) {
-            Ok(octets) => IpAddr::from(octets),
-            Err(_) => IpAddr::from(<[u8; 16]>::try_from(to.ip.as_slice()).ok()?),
-        };
-        let source = Flow::Sip {
-            transport: if to.transport == 1 { Transport::Tcp } else { Transport::Udp },
-            interface: to.interface.try_into().ok()?,
-            remote: SocketAddr::new(ip, to.port.try_into().ok()?),
-        };
-        let target = SipUri::parse(target(request)).filter(|uri| uri.host == Host::Ip(ip));
-        let asked = target.filter(|_| !to.behind_nat).and_then(|uri| {
-            let transport = transport(&uri)?.unwrap_or(Transport::Udp);
-            Some(source.over(transport).on_port(uri.port.unwrap_or(DEFAULT_PORT)))
-        });
-        let open = self.network.is_open(source).then_some(source);
-        let mut flows: Vec<Flow> = open.into_iter().chain([asked.unwrap_or(source)]).collect();
-        flows.dedup();
-        Some(Way { behind_nat: to.behind_nat, ..Way::to(Located::At(flows)) })
+    /// Where it has moved to, or else where it began, or else wherever the role finds it.
+    fn course_to_source(
+        &mut self,
+        request: &mut Message,
+        mut to: Return,
+        memo: &[u8],
+        from: Flow,
+    ) -> Course<R> {
+        // A replica that was passed the request does not pass it back.
+        let may_pass_on = self.replicas.at(from).is_none_or(|from| from.service != self.service);
+        let proof = moving::proof(request);
+        let moved = proof.as_ref().and_then(|proof| self.proven_source(proof, request.call_id()));
+        if let Some(moved) = moved
+            .filter(|m| m.connection().is_none() || self.connection_to(m, may_pass_on).is_some())
+        {
+            to.source = moved;
+        }
+        let connection = self.connection_to(&to.source, may_pass_on);
+        let mut moving = Moving::No;
+        if !connection.is_some_and(Flow::is_link) {
+            moving::detach(request, proof.as_deref());
+            moving = proof.map_or(Moving::No, Moving::Source);
+        }
+        let is_lost = to.source.connection().is_some() && connection.is_none();
+        match is_lost.then(|| self.role.recover(&to, memo)).flatten() {
+            Some((call, step)) => Course::Recovering(call, step),
+            None => {
+                Course::Known(self.way_to_source(request, to.source, connection, to.route), moving)
+            }
+        }
     }
 
     /// The target if the peer has named it, or else the dialog's first hop.
-    fn way_to_peer(&mut self, request: &mut Message, to: &ToPeer) -> Way {
-        let proof = take_proof(request);
+    fn course_to_peer(&mut self, request: &mut Message, to: &ToPeer) -> Course<R> {
+        let proof = moving::proof(request);
         let (address, first_hop) = (authority(target(request)), authority(&to.first_hop));
-        let is_named = [&to.called, first_hop]
-            .iter()
-            .any(|known| address.eq_ignore_ascii_case(known))
-            || proof.is_some_and(|proof| self.tokens.endorses(&proof, address, request.call_id()));
+        let is_named =
+            [&to.called, first_hop].iter().any(|known| address.eq_ignore_ascii_case(known))
+                || proof
+                    .as_ref()
+                    .is_some_and(|proof| self.proves_peer(proof, address, request.call_id()));
         let located = self.network.locate(if is_named { target(request) } else { &to.first_hop });
-        let is_direct = request.headers.get(ROUTE).is_none();
-        Way { may_move_from: is_direct.then(|| first_hop.into()), ..Way::to(located) }
+        // With more hops to come, a proof is some other proxy's.
+        let mut moving = Moving::No;
+        if request.headers.get(ROUTE).is_none() {
+            moving::detach(request, proof.as_deref());
+            moving = Moving::PeerFrom(first_hop.into());
+        }
+        apply_strict_routing(request);
+        Course::Known(Way::to_peer(located, String::new()), moving)
     }
-}
-
-/// The URI that RFC 3261 16.6 step 7 would send a request to.
-pub(super) fn target(request: &Message) -> &str {
-    request.address(ROUTE).map_or(request.uri(), |route| route.uri)
-}
-
-/// Cheaper than parsing the whole URI, which matters with a token in it.
-fn uri_param<'a>(uri: &'a str, name: &str) -> Option<&'a str> {
-    split_params(uri.as_bytes()).1.get(name)
-}
-
-fn take_proof(request: &mut Message) -> Option<String> {
-    let proof = uri_param(request.uri(), PROOF_PARAM)?.to_owned();
-    let uri = request.uri().replacen(&format!(";{PROOF_PARAM}={proof}"), "", 1);
-    request.set_uri(&uri);
-    Some(proof)
 }
 
 /// RFC 3261 16.4: a strict router puts our URI in the Request-URI, and the target in the last Route.

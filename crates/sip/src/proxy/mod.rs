@@ -4,43 +4,49 @@ mod branch;
 mod context;
 mod in_dialog;
 mod intake;
+mod moving;
 mod network;
 mod node;
 mod record_route;
 mod replicas;
 mod role;
 mod search;
+mod source;
 mod table;
 #[cfg(test)]
 mod tests;
 mod token;
 mod upstream;
 mod watch;
+mod way;
 
 use std::collections::VecDeque;
 use std::net::SocketAddr;
 
 use bytes::Bytes;
 use rand::rngs::StdRng;
-use rand::{RngExt, SeedableRng};
+use rand::{Rng, RngExt, SeedableRng};
 use siphasher::sip::SipHasher13;
 
 pub use replicas::Replica;
-pub use role::{Arrival, Attempt, Cause, Holder, Hop, Outcome, Patience, Role, Setback, Step};
-pub use token::{BadTokenKey, TokenKey};
+pub use role::{
+    Arrival, Attempt, Cause, Holder, Hop, Outcome, Party, Patience, Return, Role, Setback, Step,
+};
+pub use source::Source;
 
-use crate::{Flow, Interface, Lookup, Message, Moment, ParseError, Transport};
+use crate::{Flow, Interface, Lookup, Message, Moment, ParseError, Sealer, TokenKey, Transport};
 use network::Network;
 use node::Node;
 use replicas::Replicas;
 use table::{ContextId, Table};
-use token::Tokens;
 
 /// How one proxy is set up.
 #[derive(Clone, Debug)]
 pub struct Config {
     /// The service's name on links and in its tokens.
     pub service: &'static str,
+    /// Tells this process from the service's other replicas.
+    pub replica: u64,
     /// Where it takes plain SIP. A service that has only links needs none.
     pub interfaces: Vec<Interface>,
     /// The first seals route tokens, and any opens them. With none, a key is made up, and only
@@ -86,7 +92,7 @@ pub struct Ticket {
 
 /// A transaction-stateful, record-routing proxy that does no I/O.
 ///
-/// Give it messages, events and the time. After each input, take [`Self::poll_output`] until it
+/// Give it messages, events and the time. After each batch of inputs, take [`Self::poll_output`] until it
 /// is empty, and call [`Self::on_timer`] when [`Self::next_wake`] comes.
 pub struct Proxy<R: Role> {
     node: Node<R>,
@@ -106,10 +112,12 @@ impl<R: Role> Proxy<R> {
         }
         let node = Node {
             role,
+            service: config.service,
+            replica: config.replica,
             hides_topology: config.hides_topology,
             network: Network::new(config.service, config.interfaces),
             replicas: Replicas::default(),
-            tokens: Tokens::new(config.service, &config.token_keys),
+            tokens: Sealer::new(config.service, &config.token_keys),
             outputs: VecDeque::new(),
             originated: VecDeque::new(),
         };
@@ -126,7 +134,7 @@ impl<R: Role> Proxy<R> {
         note: Option<R::Note>,
         now: Moment,
     ) -> Result<(), ParseError> {
-        self.node.network.heard_on(flow);
+        self.node.network.heard_on(flow, || self.random.next_u64().max(1));
         let message = if flow.is_link() {
             self.node.replicas.mark_silent(flow, false);
             Message::parse_own(wire).ok_or(ParseError::StartLine)?
@@ -134,7 +142,7 @@ impl<R: Role> Proxy<R> {
             Message::parse(wire)?
         };
         match message.status() {
-            None => self.on_request(message, Arrival { flow, note }, now),
+            None => self.on_request(message, flow, note, now),
             Some(_) => self.on_response(message, flow, now),
         }
         Ok(())
@@ -152,10 +160,11 @@ impl<R: Role> Proxy<R> {
 
     /// A link or a connection has closed or could not be made, or a datagram was refused.
     pub fn flow_failed(&mut self, flow: Flow, now: Moment) {
-        self.node.network.closed(flow);
+        let was_open = self.node.network.closed(flow);
         self.node.replicas.remove(flow);
         for id in self.table.watching(flow) {
-            self.table.update(id, |context| context.on_flow_failed(flow, &mut self.node, now));
+            self.table
+                .update(id, |context| context.on_flow_failed(flow, was_open, &mut self.node, now));
         }
     }
 
@@ -195,6 +204,13 @@ impl<R: Role> Proxy<R> {
         self.draining = true;
     }
 
+    /// Cancels every request that has no final response, and answers it with 503.
+    pub fn close(&mut self, now: Moment) {
+        for id in self.table.pending_ids() {
+            self.table.update(id, |context| context.close(&mut self.node, now));
+        }
+    }
+
     /// How many requests have no final response yet.
     pub fn pending_requests(&self) -> usize {
         self.table.pending()
@@ -211,11 +227,17 @@ impl<R: Role> Proxy<R> {
         let (Some((id, index)), Ok(())) = (branch, intake::vet(&mut response, flow)) else {
             return;
         };
-        self.node.role.screen(&mut response, flow);
+
         self.table
             .update(id, |context| context.on_response(index, response, flow, &mut self.node, now));
         while let Some((request, way)) = self.node.originated.pop_front() {
-            self.open_in_dialog(request, None, way, now);
+            self.pursue(
+                request,
+                None,
+                in_dialog::Course::Known(way, moving::Moving::No),
+                Bytes::new(),
+                now,
+            );
         }
     }
 }

@@ -1,6 +1,6 @@
 //! What the proxy knows of its own addresses and of the connections that are open.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 use std::net::SocketAddr;
 use std::time::Duration;
 
@@ -27,15 +27,15 @@ pub(super) enum Located {
 pub(super) struct Network {
     link_host: String,
     interfaces: Vec<Interface>,
-    /// TCP connections that a message has come from. The transport bounds their number.
-    open: HashSet<Flow>,
+    /// The connections that a message has come from, with their ids. The transport bounds them.
+    open: HashMap<Flow, u64>,
     refused_tcp: HashMap<SocketAddr, Moment>,
 }
 
 impl Network {
     pub(super) fn new(service: &str, interfaces: Vec<Interface>) -> Self {
         let link_host = link_host(service);
-        Self { link_host, interfaces, open: HashSet::new(), refused_tcp: HashMap::new() }
+        Self { link_host, interfaces, open: HashMap::new(), refused_tcp: HashMap::new() }
     }
 
     /// The `host:port` that the peer on `flow` knows this service by.
@@ -48,13 +48,15 @@ impl Network {
     }
 
     pub(super) fn is_ours(&self, uri: &SipUri<'_>) -> bool {
-        let named = (uri.host, uri.port.unwrap_or(DEFAULT_PORT));
-        if let Host::Name(name) = uri.host
-            && name.ends_with(LINK_DOMAIN)
-        {
-            return name == self.link_host;
+        match uri.host {
+            Host::Name(name) if name.ends_with(LINK_DOMAIN) => name == self.link_host,
+            host => self.is_our_address(host, uri.port),
         }
-        self.interfaces.iter().any(|Interface { bound, advertised }| {
+    }
+
+    pub(super) fn is_our_address(&self, host: Host<'_>, port: Option<u16>) -> bool {
+        let named = (host, port.unwrap_or(DEFAULT_PORT));
+        self.interfaces.iter().any(|Interface { bound, advertised, .. }| {
             named == (Host::Ip(bound.ip()), bound.port())
                 || Host::parse_with_port(advertised)
                     .is_some_and(|(host, port)| named == (host, port.unwrap_or(DEFAULT_PORT)))
@@ -81,7 +83,10 @@ impl Network {
 
     /// Leaves by the first interface of the address's family.
     pub(super) fn flow_to(&self, transport: Transport, remote: SocketAddr) -> Option<Flow> {
-        let index = self.interfaces.iter().position(|i| i.bound.is_ipv4() == remote.is_ipv4())?;
+        let index = self
+            .interfaces
+            .iter()
+            .position(|i| !i.is_tls && i.bound.is_ipv4() == remote.is_ipv4())?;
         Some(Flow::Sip { transport, interface: index.try_into().ok()?, remote })
     }
 
@@ -99,18 +104,23 @@ impl Network {
         self.refused_tcp.insert(remote, now + REFUSAL_MEMORY);
     }
 
-    pub(super) fn heard_on(&mut self, flow: Flow) {
+    pub(super) fn heard_on(&mut self, flow: Flow, new_id: impl FnOnce() -> u64) {
         if flow.is_reliable() && !flow.is_link() {
-            self.open.insert(flow);
+            self.open.entry(flow).or_insert_with(new_id);
         }
     }
 
-    pub(super) fn closed(&mut self, flow: Flow) {
-        self.open.remove(&flow);
+    /// Says whether it had been open.
+    pub(super) fn closed(&mut self, flow: Flow) -> bool {
+        self.open.remove(&flow).is_some()
     }
 
     pub(super) fn is_open(&self, flow: Flow) -> bool {
-        self.open.contains(&flow)
+        self.open.contains_key(&flow)
+    }
+
+    pub(super) fn connection(&self, flow: Flow) -> Option<u64> {
+        self.open.get(&flow).copied()
     }
 }
 

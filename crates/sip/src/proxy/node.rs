@@ -4,21 +4,23 @@ use std::collections::VecDeque;
 
 use bytes::Bytes;
 
-use super::in_dialog::Way;
 use super::network::Network;
 use super::replicas::Replicas;
 use super::role::Role;
-use super::token::Tokens;
+use super::way::Way;
+
 use super::{Output, Transmit};
-use crate::{Flow, Message};
+use crate::{Flow, Message, Sealer};
 
 pub(super) struct Node<R: Role> {
     pub(super) role: R,
+    pub(super) service: &'static str,
+    pub(super) replica: u64,
     pub(super) hides_topology: bool,
     pub(super) network: Network,
     pub(super) replicas: Replicas,
-    pub(super) tokens: Tokens,
-    /// The caller empties this after every input.
+    pub(super) tokens: Sealer,
+    /// The caller empties this after every batch of inputs.
     pub(super) outputs: VecDeque<Output<R>>,
     /// Requests of our own, which get their contexts once the current input is handled.
     pub(super) originated: VecDeque<(Message, Way)>,
@@ -27,5 +29,11 @@ pub(super) struct Node<R: Role> {
 impl<R: Role> Node<R> {
     pub(super) fn send(&mut self, flow: Flow, wire: Bytes, note: Option<R::Note>) {
         self.outputs.push_back(Output::Send(Transmit { flow, wire, note }));
+    }
+
+    /// Takes `wire` back, if it is still waiting to be sent.
+    pub(super) fn unsend(&mut self, wire: &Bytes) -> bool {
+        let is_it = |output: &Output<R>| matches!(output, Output::Send(waiting) if waiting.wire.as_ptr() == wire.as_ptr());
+        self.outputs.iter().position(is_it).and_then(|at| self.outputs.remove(at)).is_some()
     }
 }

@@ -3,13 +3,15 @@
 //! Each side gets its own Record-Route value: the address that it knows us by, and a token that
 //! says how to reach the other side. So no replica keeps any state for a dialog.
 
-use std::net::IpAddr;
+use bytes::Bytes;
+use prost::Message as _;
 
 use super::network::Network;
 use super::node::Node;
-use super::role::Role;
-use super::token::{Next, Onward, ToPeer, ToReplica, ToSource};
-use super::upstream::Upstream;
+use super::role::{Party, Role};
+use super::token::{Next, Onward, ToPeer, ToReplica};
+use super::upstream::{ReturnPath, Upstream};
+use super::way::Callee;
 use crate::codec::syntax::split_once;
 use crate::codec::uri::authority;
 use crate::header::{CONTACT, RECORD_ROUTE};
@@ -18,26 +20,37 @@ use crate::{Address, Flow, Message, SipUri, Transport};
 /// The URI parameter that holds a token.
 pub(super) const TOKEN_PARAM: &str = "dlg";
 
+/// The two ends of a dialog that passes this service.
+pub(super) struct Ends<'a> {
+    pub(super) caller: &'a Upstream,
+    pub(super) callee: &'a Callee,
+    pub(super) callee_flow: Flow,
+    pub(super) memo: &'a Bytes,
+}
+
 impl<R: Role> Node<R> {
-    /// Adds the value that leads back to `caller`, to a request for the URI `called` on `flow`.
-    pub(super) fn record_route(
-        &mut self,
-        request: &mut Message,
-        caller: &Upstream,
-        flow: Flow,
-        called: &str,
-    ) {
-        let next = caller.way_back.clone();
-        let mut onward = Onward { next, folded: Vec::new(), sender: authority(called).into() };
+    /// Adds the value that leads back to the caller.
+    pub(super) fn record_route(&mut self, request: &mut Message, ends: &Ends<'_>) {
+        let mut onward = Onward {
+            next: ends.caller.way_back.clone(),
+            folded: Vec::new(),
+            sender: authority(ends.callee.uri()).into(),
+            sender_source: if let Callee::Source(source) = ends.callee {
+                source.fingerprint()
+            } else {
+                0
+            },
+            memo: ends.memo.clone(),
+        };
         if self.hides_topology {
             onward.folded = request.headers.list(RECORD_ROUTE).map(<[u8]>::to_vec).collect();
             request.headers.remove(RECORD_ROUTE);
         }
-        let value = self.our_value(flow, &onward, request.call_id());
+        let value = self.our_value(ends.callee_flow, &onward, request.call_id());
         request.headers.prepend(RECORD_ROUTE, value);
     }
 
-    /// Gives a response from `flow` the route set that `caller` needs.
+    /// Gives a response the route set that the caller needs.
     ///
     /// The values from ours down are made anew from the request, so the dialog works even if the
     /// callee lost or changed them.
@@ -45,20 +58,33 @@ impl<R: Role> Node<R> {
         &mut self,
         response: &mut Message,
         request: &Message,
-        caller: &Upstream,
-        flow: Flow,
-        called: &str,
+        ends: &Ends<'_>,
     ) {
         let mut beyond = routes_beyond(&self.network, response, request);
-        let next = self.way_to_replica(flow).unwrap_or_else(|| {
-            let first = beyond.first().and_then(|route| Address::parse(route));
-            let first_hop =
-                first.or_else(|| response.address(CONTACT)).map_or(called, |hop| hop.uri);
-            Next::Peer(ToPeer { called: authority(called).into(), first_hop: first_hop.to_owned() })
-        });
-        let folded = if self.hides_topology { std::mem::take(&mut beyond) } else { Vec::new() };
-        let onward = Onward { next: Some(next), folded, sender: String::new() };
-        let value = self.our_value(caller.flow, &onward, request.call_id());
+        let next = match ends.callee {
+            Callee::Replica => self.way_to_replica(ends.callee_flow),
+            Callee::Source(source) => Some(Next::Source((**source).clone())),
+            Callee::Peer(called) => {
+                let first = beyond.first().and_then(|route| Address::parse(route));
+                let first = first.or_else(|| response.address(CONTACT));
+                let first_hop = first.map_or(&**called, |hop| hop.uri).into();
+                Some(Next::Peer(ToPeer { called: authority(called).into(), first_hop }))
+            }
+        };
+        let onward = Onward {
+            next,
+            folded: if self.hides_topology { std::mem::take(&mut beyond) } else { Vec::new() },
+            sender: match &ends.caller.way_back {
+                Some(Next::Peer(peer)) => authority(&peer.first_hop).into(),
+                _ => String::new(),
+            },
+            sender_source: match &ends.caller.way_back {
+                Some(Next::Source(source)) => source.fingerprint(),
+                _ => 0,
+            },
+            memo: ends.memo.clone(),
+        };
+        let value = self.our_value(ends.caller.flow, &onward, request.call_id());
 
         response.headers.copy_from(&request.headers, RECORD_ROUTE);
         response.headers.prepend(RECORD_ROUTE, value);
@@ -67,21 +93,21 @@ impl<R: Role> Node<R> {
         }
     }
 
-    /// How to get back to the sender of a request, whose responses go to `flow`.
-    pub(super) fn way_back(&self, flow: Flow, behind_nat: bool) -> Option<Next> {
-        let Flow::Sip { transport, interface, remote } = flow else {
-            return self.way_to_replica(flow);
-        };
-        Some(Next::Source(ToSource {
-            ip: match remote.ip() {
-                IpAddr::V4(ip) => ip.octets().into(),
-                IpAddr::V6(ip) => ip.octets().into(),
-            },
-            port: remote.port().into(),
-            transport: (transport == Transport::Tcp).into(),
-            interface: interface.into(),
-            behind_nat,
-        }))
+    /// How a dialog gets back to the `party` that sent `request`.
+    pub(super) fn way_back(
+        &self,
+        request: &Message,
+        path: ReturnPath,
+        party: Party,
+    ) -> Option<Next> {
+        match party {
+            Party::Replica => self.way_to_replica(path.flow),
+            Party::Source => self.source(path.flow, path.behind_nat).map(Next::Source),
+            Party::Peer => {
+                let first = request.address(RECORD_ROUTE).or_else(|| request.address(CONTACT))?;
+                Some(Next::Peer(ToPeer { called: String::new(), first_hop: first.uri.into() }))
+            }
+        }
     }
 
     fn way_to_replica(&self, flow: Flow) -> Option<Next> {
@@ -92,9 +118,10 @@ impl<R: Role> Node<R> {
     fn our_value(&mut self, reader: Flow, onward: &Onward, call_id: &[u8]) -> String {
         let transport = match reader {
             Flow::Sip { transport: Transport::Tcp, .. } => ";transport=tcp",
+            Flow::Sip { transport: Transport::Tls, .. } => ";transport=tls",
             _ => "",
         };
-        let token = self.tokens.seal(onward, call_id);
+        let token = self.tokens.seal(&onward.encode_to_vec(), &[call_id]);
         let address = self.network.our_address(reader);
         ["<sip:", address, transport, ";lr;", TOKEN_PARAM, "=", &token, ">"].concat()
     }

@@ -47,6 +47,10 @@ impl Replicas {
         self.entries.iter().find(|entry| entry.flow == flow).map(|entry| &entry.replica)
     }
 
+    pub(super) fn link_to(&self, id: u64) -> Option<Flow> {
+        self.entries.iter().find(|entry| entry.replica.id == id).map(|entry| entry.flow)
+    }
+
     /// One link to each replica of `service`, best first.
     ///
     /// Rendezvous hashing on the Call-ID spreads calls evenly and keeps the messages of one call

@@ -3,7 +3,10 @@
 use std::fmt;
 use std::time::Duration;
 
+use bytes::Bytes;
+
 use super::network::link_host;
+use super::source::Source;
 use crate::header::ROUTE;
 use crate::{Flow, Message, Moment, SipUri};
 
@@ -21,11 +24,16 @@ pub trait Role: Sized {
     /// What the role has to say about a finished request.
     type Report;
 
-    /// Edits every message that arrives, before anything else is decided.
-    fn screen(&self, _message: &mut Message, _from: Flow) {}
+    /// Whether `request` comes from a peer that may say what only the network may say.
+    fn trusts(&mut self, _request: &Message, _from: Flow) -> bool {
+        false
+    }
 
-    /// Edits every message that is passed on, just before it leaves.
-    fn dispatch(&self, _message: &mut Message, _to: Flow) {}
+    /// Edits every message from a sender that is not trusted, before anything else is decided.
+    fn screen(&self, _message: &mut Message) {}
+
+    /// Edits every message that is passed on, just before it leaves. See [`Step::remembering`].
+    fn dispatch(&self, _message: &mut Message, _to: Party, _memo: &[u8]) {}
 
     /// A request outside any dialog has arrived. A Route that named this service is removed.
     fn begin(
@@ -55,6 +63,30 @@ pub trait Role: Sized {
         now: Moment,
     ) -> Step<Self>;
 
+    /// A request other than INVITE has a 2xx, which waits for the answer to any question.
+    fn accepted(
+        &mut self,
+        _call: &mut Self::Call,
+        _response: &Message,
+    ) -> Option<(Self::Question, Duration)> {
+        None
+    }
+
+    /// The proxy has refused a request outside any dialog, before the role could see it.
+    fn refused(
+        &mut self,
+        _request: &Message,
+        _response: &Message,
+        _now: Moment,
+    ) -> Option<Self::Report> {
+        None
+    }
+
+    /// A request in a dialog is for a source whose connection is gone. The role may look for it.
+    fn recover(&mut self, _last_known: &Return, _memo: &[u8]) -> Option<(Self::Call, Step<Self>)> {
+        None
+    }
+
     /// The request is about to get its final response.
     fn conclude(
         &mut self,
@@ -69,8 +101,35 @@ pub trait Role: Sized {
 pub struct Arrival<Note> {
     /// Where from.
     pub flow: Flow,
+    /// The same, for getting back there later. `None` on a link.
+    pub source: Option<Source>,
+    /// It came by a link, or [`Role::trusts`] it. Otherwise it has been screened.
+    pub is_trusted: bool,
+    /// The URI in the Route that named this service.
+    pub route: Option<String>,
     /// What the sender passed beside it, on a link.
     pub note: Option<Note>,
+}
+
+/// A kind of sender or receiver.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Party {
+    /// One of our services, on a link.
+    Replica,
+    /// A SIP node that is reached at its URI: one that we call, or a trusted one that calls us.
+    Peer,
+    /// Any other, such as a phone. It is reached only where it came from.
+    Source,
+}
+
+/// What it takes to get a request back to a source.
+#[derive(Clone, Debug)]
+pub struct Return {
+    /// Where it is.
+    pub source: Source,
+    /// The URI that routed the request to this service. It does so again if another replica
+    /// holds the source's connection.
+    pub route: String,
 }
 
 /// What to do next with a request.
@@ -96,7 +155,22 @@ impl<R: Role> Step<R> {
         note: Option<R::Note>,
     ) -> Self {
         request.headers.prepend(ROUTE, hop.route());
-        Self::Forward(Box::new(Attempt { request, hop, patience, note }))
+        let (to, memo) = (Destination::Hop(hop), Bytes::new());
+        Self::Forward(Box::new(Attempt { request, to, patience, note, memo }))
+    }
+
+    /// Forwards `request` to a source.
+    pub fn deliver(request: Message, to: Return, patience: Patience) -> Self {
+        let (to, memo) = (Destination::Source(to), Bytes::new());
+        Self::Forward(Box::new(Attempt { request, to, patience, note: None, memo }))
+    }
+
+    /// Has `memo` travel in the route tokens of the dialog that a forwarded request starts.
+    pub fn remembering(mut self, memo: Bytes) -> Self {
+        if let Self::Forward(attempt) = &mut self {
+            attempt.memo = memo;
+        }
+        self
     }
 
     /// Ends the request with `response`.
@@ -108,9 +182,15 @@ impl<R: Role> Step<R> {
 /// A request on its way to one next hop. See [`Step::forward`].
 pub struct Attempt<Note> {
     pub(super) request: Message,
-    pub(super) hop: Hop,
+    pub(super) to: Destination,
     pub(super) patience: Patience,
     pub(super) note: Option<Note>,
+    pub(super) memo: Bytes,
+}
+
+pub(super) enum Destination {
+    Hop(Hop),
+    Source(Return),
 }
 
 /// A next hop. It may have several addresses.
@@ -144,6 +224,8 @@ pub struct Patience {
     pub last_silence: Option<Duration>,
     /// For an 18x or a final response.
     pub progress: Option<Duration>,
+    /// The same from the hop's last address, if that should get longer than the others.
+    pub last_progress: Option<Duration>,
     /// From the first 18x to a final response.
     pub ringing: Option<Duration>,
     /// From one provisional response to an INVITE to the next (RFC 3261 16.6 step 11).
@@ -156,6 +238,7 @@ impl Patience {
         silence: None,
         last_silence: None,
         progress: None,
+        last_progress: None,
         ringing: None,
         timer_c: Duration::from_secs(181),
     };
@@ -179,6 +262,8 @@ pub struct Setback<'a> {
 pub enum Cause<'a> {
     /// There was no address, or the transport reported an error.
     Unreachable,
+    /// The request does not fit in a datagram, and TCP is refused.
+    TooLarge,
     /// [`Patience::silence`] ran out, or timer B or F.
     Silence,
     /// [`Patience::progress`] ran out.
@@ -203,6 +288,7 @@ impl fmt::Display for Cause<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Unreachable => f.write_str("unreachable"),
+            Self::TooLarge => f.write_str("too large"),
             Self::Silence => f.write_str("no response"),
             Self::NoProgress => f.write_str("did not ring"),
             Self::NoAnswer => f.write_str("not answered"),

@@ -1,25 +1,27 @@
 //! Tries a request's next hops in turn until one accepts it (RFC 3261 16.5 and 16.6).
 
+use std::borrow::Cow;
 use std::collections::VecDeque;
 use std::net::SocketAddr;
 
 use super::branch::{Branch, branch_param};
 use super::context::{Context, Purpose};
-use super::in_dialog::Way;
 use super::network::Located;
 use super::node::Node;
-use super::role::{Attempt, Cause, Holder, Hop, Patience, Role, Setback, Step};
+use super::record_route::Ends;
+use super::role::{Attempt, Cause, Destination, Holder, Hop, Patience, Role, Setback, Step};
 use super::watch::Watch;
+use super::way::{Callee, Way};
 use super::{Output, Ticket};
-use crate::header::VIA;
+use crate::header::{ROUTE, VIA};
 use crate::time::is_due;
-use crate::{Flow, Message, Method, Moment, Refusal, Status, Transport};
+use crate::{Flow, LARGEST_DATAGRAM, Message, Method, Moment, Refusal, Status, Transport};
 
 /// The most next hops and addresses that one request is tried at, whatever the role asks.
 const MAX_TRIES: u32 = 128;
 
 pub(super) struct Search<R: Role> {
-    /// `None` inside a dialog.
+    /// `None` inside a dialog, unless the role is recovering it.
     pub(super) call: Option<R::Call>,
     pub(super) phase: Phase,
     forwarding: Option<Forwarding<R::Note>>,
@@ -39,6 +41,12 @@ pub(super) enum Phase {
     Cancelling {
         until: Moment,
     },
+    /// A 2xx waits for the answer to the question that it raised.
+    Accepting {
+        until: Moment,
+        response: Box<Message>,
+        holder: Holder,
+    },
 }
 
 /// The request for the current next hop, and the addresses that are left to try.
@@ -46,16 +54,19 @@ struct Forwarding<Note> {
     request: Message,
     note: Option<Note>,
     attempt: usize,
-    called: String,
+    callee: Callee,
+    /// See [`Way::route`].
+    route: String,
+    /// See [`Way::service`].
+    service: Cow<'static, str>,
     flows: VecDeque<Flow>,
-    behind_nat: bool,
     /// The UDP flow to fall back to, while TCP is tried for the request's size.
     fallback: Option<Flow>,
 }
 
 impl<R: Role> Search<R> {
-    pub(super) fn new(call: Option<R::Call>) -> Self {
-        Self { call, phase: Phase::Deciding, forwarding: None, steps: 0 }
+    pub(super) fn new() -> Self {
+        Self { call: None, phase: Phase::Deciding, forwarding: None, steps: 0 }
     }
 }
 
@@ -63,13 +74,45 @@ impl Phase {
     pub(super) fn deadline(&self) -> Option<Moment> {
         match self {
             Self::Deciding => None,
-            Self::Asking { until } | Self::Cancelling { until } => Some(*until),
+            Self::Asking { until } | Self::Cancelling { until } | Self::Accepting { until, .. } => {
+                Some(*until)
+            }
             Self::Locating(watch) | Self::Trying(watch) => watch.deadline(),
         }
     }
 }
 
 impl<R: Role> Context<R> {
+    /// Carries out the role's first step.
+    pub(super) fn begin(&mut self, call: R::Call, step: Step<R>, node: &mut Node<R>, now: Moment) {
+        if let Some(search) = &mut self.search {
+            search.call = Some(call);
+        }
+        self.take(step, None, node, now);
+    }
+
+    /// Passes the first 2xx on, once the role has done what it wants to do first.
+    pub(super) fn accept(
+        &mut self,
+        response: Message,
+        holder: Holder,
+        node: &mut Node<R>,
+        now: Moment,
+    ) {
+        if self.request.method() != Method::Invite
+            && let Some(search) = self.search.as_deref_mut()
+            && let Some((question, limit)) =
+                search.call.as_mut().and_then(|call| node.role.accepted(call, &response))
+        {
+            search.steps += 1;
+            search.phase =
+                Phase::Accepting { until: now + limit, response: Box::new(response), holder };
+            let ticket = Ticket { context: self.id, step: search.steps };
+            return node.outputs.push_back(Output::Ask(ticket, question));
+        }
+        self.settle(Some(response), Some(holder), node, now);
+    }
+
     /// Carries out a step. `setback` is the failure that led to it, if one did.
     pub(super) fn take(
         &mut self,
@@ -98,44 +141,55 @@ impl<R: Role> Context<R> {
                 self.try_next_address(Watch::start(patience, now), node, now);
             }
             Step::Forward(attempt) => {
-                let Attempt { request, hop, patience, note } = *attempt;
-                let (located, called) = match hop {
-                    Hop::Uri(uri) => (node.network.locate(&uri), uri),
-                    Hop::Service(service) => {
-                        let flows = node.replicas.ranked(service, None, request.call_id());
-                        (Located::At(flows), String::new())
+                let Attempt { mut request, to, patience, note, memo } = *attempt;
+                let way = match to {
+                    Destination::Hop(Hop::Uri(uri)) => Way::to_peer(node.network.locate(&uri), uri),
+                    Destination::Hop(Hop::Service(service)) => Way::to_replicas(
+                        node.replicas.ranked(service, None, request.call_id()),
+                        service,
+                    ),
+                    Destination::Source(to) => {
+                        let connection = node.connection_to(&to.source, true);
+                        node.way_to_source(&mut request, to.source, connection, to.route)
                     }
                 };
-                let attempt = search.forwarding.as_ref().map_or(0, |last| last.attempt + 1);
-                let (flows, behind_nat, fallback) = (VecDeque::new(), false, None);
-                search.forwarding = Some(Forwarding {
-                    request,
-                    note,
-                    attempt,
-                    called,
-                    flows,
-                    behind_nat,
-                    fallback,
-                });
-                self.head_for(located, Watch::start(patience, now), node, now);
+                if matches!(self.purpose, Purpose::Initial) {
+                    self.memo = memo;
+                }
+                self.set_out(request, note, way, Watch::start(patience, now), node, now);
             }
         }
     }
 
     /// Sends a request inside a dialog on its one way.
     pub(super) fn follow(&mut self, way: Way, node: &mut Node<R>, now: Moment) {
+        let watch = Watch::start(Patience::STANDARD, now);
+        self.set_out(self.request.clone(), None, way, watch, node, now);
+    }
+
+    fn set_out(
+        &mut self,
+        request: Message,
+        note: Option<R::Note>,
+        way: Way,
+        watch: Watch,
+        node: &mut Node<R>,
+        now: Moment,
+    ) {
         let Some(search) = self.search.as_deref_mut() else { return };
-        self.purpose = Purpose::InDialog { may_move_from: way.may_move_from };
+        let attempt = search.forwarding.as_ref().map_or(0, |last| last.attempt + 1);
+        let (Way { located, callee, route, service }, flows) = (way, VecDeque::new());
         search.forwarding = Some(Forwarding {
-            request: self.request.clone(),
-            note: None,
-            attempt: 0,
-            called: String::new(),
-            flows: VecDeque::new(),
-            behind_nat: way.behind_nat,
+            request,
+            note,
+            attempt,
+            callee,
+            route,
+            service,
+            flows,
             fallback: None,
         });
-        self.head_for(way.located, Watch::start(Patience::STANDARD, now), node, now);
+        self.head_for(located, watch, node, now);
     }
 
     pub(super) fn on_located(
@@ -161,12 +215,19 @@ impl<R: Role> Context<R> {
         node: &mut Node<R>,
         now: Moment,
     ) {
-        if let Some(Search { phase: Phase::Asking { .. }, steps, call: Some(call), .. }) =
-            self.search.as_deref_mut()
-            && *steps == step
-        {
-            let next = node.role.answered(call, &self.request, answer, now);
-            self.take(next, None, node, now);
+        let Some(search) = self.search.as_deref_mut().filter(|search| search.steps == step) else {
+            return;
+        };
+        match (&search.phase, &mut search.call) {
+            (Phase::Asking { .. }, Some(call)) => {
+                let next = node.role.answered(call, &self.request, answer, now);
+                self.take(next, None, node, now);
+            }
+            (Phase::Accepting { response, holder, .. }, _) => {
+                let (response, holder) = ((**response).clone(), *holder);
+                self.settle(Some(response), Some(holder), node, now);
+            }
+            _ => {}
         }
     }
 
@@ -177,7 +238,9 @@ impl<R: Role> Context<R> {
         };
         match search.phase {
             Phase::Deciding => {}
-            Phase::Asking { .. } => self.on_answer(search.steps, None, node, now),
+            Phase::Asking { .. } | Phase::Accepting { .. } => {
+                self.on_answer(search.steps, None, node, now)
+            }
             Phase::Cancelling { .. } => self.end_cancelled(node, now),
             Phase::Locating(watch) | Phase::Trying(watch) => {
                 self.fail(watch.expired(now).unwrap_or(Cause::Silence), node, now);
@@ -218,6 +281,13 @@ impl<R: Role> Context<R> {
             node.replicas.mark_silent(flow, true);
         }
         let rang = matches!(search.phase, Phase::Trying(Watch { rang: true, .. }));
+        if let Some(forwarding) = search.forwarding.as_mut().filter(|f| !f.service.is_empty()) {
+            let linked = node.replicas.ranked(&forwarding.service, None, self.request.call_id());
+            forwarding.flows = linked
+                .into_iter()
+                .filter(|flow| !self.branches.iter().any(|tried| tried.flow() == *flow))
+                .collect();
+        }
         let has_next_address = search.forwarding.as_ref().is_some_and(|f| !f.flows.is_empty());
         search.phase = Phase::Deciding;
         let step = match (&mut search.call, cause) {
@@ -242,7 +312,7 @@ impl<R: Role> Context<R> {
             (Some(Cause::Response(response)), Some(branch)) => {
                 return self.relay(response.clone(), branch.holder, node, now);
             }
-            (Some(Cause::Unreachable) | None, _) => {
+            (Some(Cause::Unreachable | Cause::TooLarge) | None, _) => {
                 (Status::SERVER_ERROR, "the next hop cannot be reached")
             }
             // RFC 4320 4.2: the sender has timed out too, so a 408 would only add traffic.
@@ -280,23 +350,25 @@ impl<R: Role> Context<R> {
         let Some((mut flow, forwarding)) = next else {
             return self.fail(Cause::Unreachable, node, now);
         };
-        // A link can die while its replica waits its turn.
-        if flow.is_link() && node.replicas.at(flow).is_none() {
-            return self.try_next_address(watch, node, now);
-        }
 
         let mut request = forwarding.request.clone();
         let method = request.method();
-        node.role.dispatch(&mut request, flow);
-        if let (Purpose::Initial, Some(caller)) = (&self.purpose, &self.upstream) {
-            node.record_route(&mut request, caller, flow, &forwarding.called);
+        let callee = if flow.is_link() { Callee::Replica } else { forwarding.callee.clone() };
+        if flow.is_link() && !forwarding.route.is_empty() {
+            request.headers.prepend(ROUTE, format!("<{}>", forwarding.route));
+        }
+        node.role.dispatch(&mut request, callee.party(), &self.memo);
+        let caller = self.upstream.as_ref().filter(|caller| caller.way_back.is_some());
+        if let Some(caller) = caller.filter(|_| method != Method::Register) {
+            let ends = Ends { caller, callee: &callee, callee_flow: flow, memo: &self.memo };
+            node.record_route(&mut request, &ends);
         }
         if node.hides_topology {
             request.headers.remove(VIA);
         }
         let branch = branch_param(self.id, self.branches.len());
         let via = |flow: Flow| {
-            let rport = if flow.is_link() { "" } else { ";rport" };
+            let rport = if flow.is_reliable() { "" } else { ";rport" };
             let sender = node.network.our_address(flow);
             ["SIP/2.0/", flow.transport_name(), " ", sender, ";branch=", &branch, rport].concat()
         };
@@ -304,8 +376,8 @@ impl<R: Role> Context<R> {
 
         // An ACK has no transaction that could fall back, so it takes TCP only where that works.
         let tcp = flow.over(Transport::Tcp);
-        let may_move =
-            !forwarding.behind_nat && (method != Method::Ack || node.network.is_open(tcp));
+        let behind_nat = matches!(&callee, Callee::Source(source) if source.is_behind_nat());
+        let may_move = !behind_nat && (method != Method::Ack || node.network.is_open(tcp));
         forwarding.fallback =
             (may_move && node.network.wants_tcp(flow, request.wire_length(), now)).then_some(flow);
         if forwarding.fallback.is_some() {
@@ -313,6 +385,9 @@ impl<R: Role> Context<R> {
             request.headers.replace_first(VIA, via(flow));
         }
 
+        if !flow.is_reliable() && request.wire_length() > LARGEST_DATAGRAM {
+            return self.fail(Cause::TooLarge, node, now);
+        }
         let wire = request.to_bytes();
         node.send(flow, wire.clone(), forwarding.note.clone().filter(|_| flow.is_link()));
         if method == Method::Ack {
@@ -323,7 +398,7 @@ impl<R: Role> Context<R> {
         }
         let holder = Holder { attempt: forwarding.attempt, flow };
         self.branches.reserve_exact(1);
-        self.branches.push(Branch::new(holder, &forwarding.called, wire, method, now));
+        self.branches.push(Branch::new(holder, callee, wire, method, now));
         search.phase = Phase::Trying(watch);
     }
 }

@@ -104,6 +104,10 @@ impl<R: Role> Table<R> {
         ids
     }
 
+    pub(super) fn pending_ids(&self) -> Vec<ContextId> {
+        self.entries.iter().filter(|(_, entry)| entry.is_pending).map(|(id, _)| *id).collect()
+    }
+
     pub(super) fn next_wake(&self) -> Option<Moment> {
         self.wakes.first_key_value().map(|(at, _)| *at)
     }

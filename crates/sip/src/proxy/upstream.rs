@@ -6,7 +6,7 @@ use bytes::Bytes;
 use siphasher::sip::SipHasher13;
 
 use super::node::Node;
-use super::role::Role;
+use super::role::{Party, Role};
 use super::table::ContextId;
 use super::token::Next;
 use crate::header::VIA;
@@ -62,6 +62,7 @@ impl ReturnPath {
 
 pub(super) struct Upstream {
     pub(super) flow: Flow,
+    pub(super) party: Party,
     /// How a dialog that this request starts reaches its sender.
     pub(super) way_back: Option<Next>,
     pub(super) transaction: ServerTransaction,
@@ -69,10 +70,15 @@ pub(super) struct Upstream {
 }
 
 impl Upstream {
-    pub(super) fn new(request: &Message, path: ReturnPath, way_back: Option<Next>) -> Self {
+    pub(super) fn new(
+        request: &Message,
+        path: ReturnPath,
+        party: Party,
+        way_back: Option<Next>,
+    ) -> Self {
         let is_invite = request.method() == Method::Invite;
         let transaction = ServerTransaction::new(is_invite, path.flow.is_reliable());
-        Self { flow: path.flow, way_back, transaction, path }
+        Self { flow: path.flow, party, way_back, transaction, path }
     }
 
     pub(super) fn respond<R: Role>(&mut self, response: &Message, node: &mut Node<R>, now: Moment) {

@@ -28,9 +28,8 @@ impl Watch {
 
     /// The address that is being tried is the hop's last.
     pub(super) fn on_last_address(&mut self, now: Moment) {
-        if let Some(limit) = self.patience.last_silence {
-            self.silence = Some(now + limit);
-        }
+        self.silence = self.patience.last_silence.map(|limit| now + limit).or(self.silence);
+        self.progress = self.patience.last_progress.map(|limit| now + limit).or(self.progress);
     }
 
     pub(super) fn on_provisional(&mut self, status: Status, now: Moment) {

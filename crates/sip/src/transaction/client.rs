@@ -63,7 +63,7 @@ impl ClientTransaction {
     pub(crate) fn on_timer(&mut self, now: Moment) -> Option<Expiry> {
         if is_due(self.ends, now) {
             let timed_out = self.is_pending();
-            (self.state, self.backoff, self.ends) = (State::Terminated, None, None);
+            self.terminate();
             return timed_out.then_some(Expiry::TimedOut);
         }
         let cap = if self.is_invite { LIFETIME } else { T2 };
@@ -81,6 +81,15 @@ impl ClientTransaction {
     /// The request, while it has no final response.
     pub(crate) fn request(&self) -> Option<Message> {
         self.is_pending().then(|| Message::parse_own(self.wire.clone())).flatten()
+    }
+
+    /// The request as it was sent, while it has no response at all.
+    pub(crate) fn unanswered(&self) -> Option<&Bytes> {
+        (self.state == State::Trying).then_some(&self.wire)
+    }
+
+    pub(crate) fn terminate(&mut self) {
+        (self.state, self.backoff, self.ends) = (State::Terminated, None, None);
     }
 
     pub(crate) fn deadline(&self) -> Option<Moment> {

@@ -76,7 +76,7 @@ fn a_psap_that_only_the_lrf_knows_yet_is_still_tried() {
 #[test]
 fn silence_moves_the_call_on_every_two_seconds_and_ends_in_one_answer_that_nobody_retries() {
     let mut sim = called(&[]);
-    sim.wait(60_000).saw(&["2000 INVITE north", "4000 INVITE central", "6000 phone 500"]);
+    sim.wait(60_000).saw(&["2000 INVITE north", "4000 INVITE central", "8000 phone 500"]);
     assert_eq!(sim.decisions.len(), 1);
     assert_eq!(sim.decisions[0].attempts.len(), 3);
 }
@@ -193,6 +193,9 @@ fn a_ringing_psap_keeps_the_call_until_its_own_limit_or_timer_c() {
         "20000 CANCEL south",
         "20000 INVITE north",
     ]);
+    sim.psap_says("north", 486)
+        .psap_says("central", 486)
+        .saw(&["20000 INVITE central", "20000 INVITE south"]);
 }
 
 #[test]
@@ -220,4 +223,52 @@ fn of_two_psaps_that_answer_the_second_gets_ack_and_bye() {
         .psap_says("south", 200)
         .saw(&["2000 INVITE north", "2000 phone 200"]);
     assert_eq!(sim.methods_at_psaps(), ["INVITE", "INVITE", "ACK", "BYE"]);
+}
+
+#[test]
+fn the_last_psap_gets_all_the_time_that_is_left() {
+    let call = invite(&Caller::dialling("tel:112"));
+    Sim::new()
+        .phone_sends(&call)
+        .wait(3900)
+        .psap_says("central", 200)
+        .saw(&["0 INVITE central", "3900 phone 200"]);
+    let mut sim = Sim::new();
+    sim.phone_sends(&call).psap_says("central", 100).wait(11_900).psap_says("central", 180);
+    sim.saw(&["0 INVITE central", "11900 phone 180"]);
+}
+
+#[test]
+fn the_shortest_search_that_policy_allows_still_tries_a_psap() {
+    called(&[("defaultPsap: central", "defaultPsap: central\n  timers: {psapSearchMs: 10}")]);
+}
+
+#[test]
+fn a_call_too_large_for_udp_goes_with_its_sdp_alone() {
+    let mut request = southern_call();
+    let mut parts = request.parts();
+    parts.push(Part::new("image/png", vec![0; 65_400 - request.to_bytes().len()]));
+    request.set_parts(&parts);
+    assert_eq!(Sim::new().phone_sends(&request).request_at("south").body(), &parts[0].content);
+}
+
+#[test]
+fn a_psap_that_leads_back_to_us_gets_482_and_is_left() {
+    let mut sim = called(&[]);
+    let looped = sim.request_at("south").clone();
+    let gateway = looped.via().unwrap();
+    let gateway = format!("{}:{}", gateway.host, gateway.port.unwrap()).parse().unwrap();
+    sim.pcscf_gets(&looped, network::udp(gateway)).saw(&[]);
+    assert_eq!(sim.elsewhere.last().unwrap().1.status(), Some(mayday_sip::Status::LOOP_DETECTED));
+}
+
+#[test]
+fn the_reason_for_a_cancel_reaches_the_psap() {
+    let reason = mayday_sip::header::Name::new("Reason");
+    let mut cancel = southern_call().cancel();
+    cancel.headers.append(reason, "SIP;cause=408");
+    let mut sim = called(&[]);
+    sim.psap_says("south", 180).phone_sends(&cancel);
+    let passed = sim.requests_at_psaps().find(|request| request.method_name() == "CANCEL").unwrap();
+    assert_eq!(passed.headers.get(reason).unwrap(), b"SIP;cause=408");
 }

@@ -1,9 +1,14 @@
 //! The four services' rules together, on a virtual clock, with no sockets.
 
+mod bindings;
+mod callbacks;
 mod delivery;
+mod ecscfs;
+mod home;
 mod network;
 mod recognition;
 mod replicas;
+mod treatment;
 
 use mayday_lab::Caller;
 use mayday_sip::Message;

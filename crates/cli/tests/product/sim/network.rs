@@ -1,6 +1,8 @@
+use std::cell::Cell;
 use std::collections::VecDeque;
 use std::fs;
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+use std::rc::Rc;
 use std::time::Duration;
 
 use bytes::Bytes;
@@ -17,7 +19,7 @@ use crate::rig::HARBOUR;
 
 pub(super) const PHONE: SocketAddr =
     SocketAddr::new(IpAddr::V4(Ipv4Addr::new(192, 0, 2, 10)), 5060);
-const PSAPS: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 5090);
+pub(super) const PSAPS: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 5090);
 const SERVICES: [&str; 5] = ["pcscf", "ecscf", "ecscf", "psap-gateway", "psap-gateway"];
 pub(super) const ECSCFS: [usize; 2] = [1, 2];
 pub(super) const GATEWAYS: [usize; 2] = [3, 4];
@@ -39,9 +41,10 @@ trait Node {
     fn open_transactions(&self) -> usize;
 }
 
-type Lrf<R> = Box<dyn Fn(<R as Role>::Question) -> Option<<R as Role>::Answer>>;
+/// Answers a role's questions at once, or never.
+type Oracle<R> = Box<dyn FnMut(<R as Role>::Question, Moment) -> Option<<R as Role>::Answer>>;
 
-impl<R: Role<Note = Box<Decision>, Report = Box<Decision>>> Node for (Proxy<R>, Lrf<R>) {
+impl<R: Role<Note = Box<Decision>, Report = Box<Decision>>> Node for (Proxy<R>, Oracle<R>) {
     fn receive(&mut self, wire: Bytes, flow: Flow, note: Note, now: Moment) {
         self.0.receive(wire, flow, note, now).unwrap();
     }
@@ -62,7 +65,7 @@ impl<R: Role<Note = Box<Decision>, Report = Box<Decision>>> Node for (Proxy<R>, 
                 Output::Report(decision) => return Some(Effect::Report(decision)),
                 Output::Locate(ticket, _) => self.0.located(ticket, &[], now),
                 Output::Ask(ticket, question) => {
-                    if let Some(answer) = self.1(question) {
+                    if let Some(answer) = self.1(question, now) {
                         self.0.answered(ticket, Some(answer), now);
                     }
                 }
@@ -82,7 +85,11 @@ pub(super) struct Sim {
     nodes: Vec<Box<dyn Node>>,
     inboxes: Vec<VecDeque<(Bytes, Flow, Note)>>,
     pub(super) frozen: Vec<usize>,
-    now: Moment,
+    pub(super) now: Moment,
+    /// While this is set, the P-CSCF learns nothing of its bindings.
+    pub(super) lost_redis: Rc<Cell<bool>>,
+    /// What the P-CSCF sent to anything but the phone.
+    pub(super) elsewhere: Vec<(SocketAddr, Message)>,
     at_psaps: Vec<(usize, Message)>,
     pub(super) at_phone: Vec<Message>,
     /// Each INVITE and CANCEL at a PSAP and each response at the phone, but no retransmission.
@@ -104,17 +111,24 @@ impl Sim {
     pub(super) fn with_lrf(edits: &[(&str, &str)], at_lrf: Option<&[(&str, &str)]>) -> Self {
         let region = LiveRegion::from(harbour(edits));
         let at_lrf = at_lrf.map(|edits| LiveRegion::from(harbour(edits)));
-        let mut nodes = vec![node(0, mayday_pcscf::Pcscf::new(region.clone()), Box::new(|_| None))];
+        let (mut cache, lost_redis) = (mayday_pcscf::Cache::default(), Rc::new(Cell::new(false)));
+        let is_lost = Rc::clone(&lost_redis);
+        let bindings = move |question, now: Moment| {
+            (!is_lost.get())
+                .then(|| cache.answer(question, now.since(Moment::START).as_millis() as u64))
+        };
+        let pcscf = mayday_pcscf::Pcscf::new(region.clone(), &config(0), 1..2);
+        let mut nodes = vec![node(0, pcscf, Box::new(bindings))];
         for index in ECSCFS {
             let lrf = at_lrf.clone();
-            let route = move |query| Some(mayday_lrf::route(&lrf.as_ref()?.current(), &query));
+            let route = move |query, _| Some(mayday_lrf::route(&lrf.as_ref()?.current(), &query));
             nodes.push(node(index, mayday_ecscf::Ecscf::new(region.clone()), Box::new(route)));
         }
         for index in GATEWAYS {
             nodes.push(node(
                 index,
                 mayday_psap_gateway::Gateway::new(region.clone()),
-                Box::new(|_| None),
+                Box::new(|_, _| None),
             ));
         }
         for (ecscf, other) in ECSCFS.into_iter().flat_map(|e| [0, 3, 4].map(|other| (e, other))) {
@@ -126,6 +140,8 @@ impl Sim {
             inboxes: vec![VecDeque::new(); SERVICES.len()],
             frozen: Vec::new(),
             now: Moment::START,
+            lost_redis,
+            elsewhere: Vec::new(),
             at_psaps: Vec::new(),
             at_phone: Vec::new(),
             events: Vec::new(),
@@ -134,7 +150,18 @@ impl Sim {
     }
 
     pub(super) fn phone_sends(&mut self, message: &Message) -> &mut Self {
-        self.inboxes[0].push_back((message.to_bytes(), udp(PHONE), None));
+        self.pcscf_gets(message, udp(PHONE))
+    }
+
+    pub(super) fn pcscf_gets(&mut self, message: &Message, from: Flow) -> &mut Self {
+        self.inboxes[0].push_back((message.to_bytes(), from, None));
+        self.wait(0)
+    }
+
+    /// A PSAP sends `message` to the gateway that it last heard from.
+    pub(super) fn psap_sends(&mut self, message: &Message) -> &mut Self {
+        let (gateway, _) = self.at_psaps.last().unwrap();
+        self.inboxes[*gateway].push_back((message.to_bytes(), udp(PSAPS), None));
         self.wait(0)
     }
 
@@ -237,10 +264,15 @@ impl Sim {
             Flow::Link { id, .. } => self.inboxes[id as usize].push_back((wire, link(from), note)),
             Flow::Sip { transport: Transport::Udp, remote, .. } => {
                 let message = Message::parse(wire.clone()).unwrap();
-                let mut earlier = self.at_phone.iter().chain(self.at_psaps.iter().map(|(_, m)| m));
-                match earlier.any(|earlier| earlier.to_bytes() == wire) {
+                let others = self
+                    .at_psaps
+                    .iter()
+                    .map(|(_, m)| m)
+                    .chain(self.elsewhere.iter().map(|(_, m)| m));
+                match self.at_phone.iter().chain(others).any(|earlier| earlier.to_bytes() == wire) {
                     true => {}
                     false if remote == PHONE => self.reach_phone(message),
+                    false if from == 0 => self.elsewhere.push((remote, message)),
                     false => self.reach_psap(from, message),
                 }
             }
@@ -274,27 +306,32 @@ impl Sim {
     }
 }
 
-fn node<R>(index: usize, role: R, lrf: Lrf<R>) -> Box<dyn Node>
+fn node<R>(index: usize, role: R, oracle: Oracle<R>) -> Box<dyn Node>
 where
     R: Role<Note = Box<Decision>, Report = Box<Decision>> + 'static,
 {
-    let bound = SocketAddr::from(([192, 0, 2, SERVICES[index].len() as u8 + 100], 5060));
-    let config = Config {
+    Box::new((Proxy::new(config(index), role), oracle))
+}
+
+/// The second interface is the P-CSCF's for emergency bearers.
+fn config(index: usize) -> Config {
+    let host = [192, 0, 2, if index == 0 { 1 } else { 2 }];
+    Config {
         service: SERVICES[index],
-        interfaces: vec![Interface { bound, advertised: bound.to_string() }],
+        replica: index as u64,
+        interfaces: [5060, 5066].map(|port| Interface::at((host, port).into())).into(),
         token_keys: vec![[9; 32].into()],
         hides_topology: GATEWAYS.contains(&index),
         max_transactions: 100,
         seed: [index as u8; 32],
-    };
-    Box::new((Proxy::new(config, role), lrf))
+    }
 }
 
 fn link(peer: usize) -> Flow {
     Flow::Link { id: peer as u64, remote: SocketAddr::from(([10, 0, 0, peer as u8], 7000)) }
 }
 
-fn udp(remote: SocketAddr) -> Flow {
+pub(super) fn udp(remote: SocketAddr) -> Flow {
     Flow::Sip { transport: Transport::Udp, interface: 0, remote }
 }
 

@@ -47,9 +47,9 @@ fn policy_can_refuse_unregistered_callers() {
 fn a_message_and_an_unknown_method_are_routed_like_a_call() {
     for method in ["MESSAGE", "WHISTLE"] {
         let mut sim = Sim::new();
-        sim.phone_sends(&crate::wire::from_the_south().request(method, "text", PHONE)).wait(2000);
+        sim.phone_sends(&crate::wire::from_the_south().request(method, "text", PHONE)).wait(4000);
         sim.psap_says("north", 202);
-        sim.saw(&[&format!("0 {method} south"), &format!("2000 {method} north"), "2000 phone 202"]);
+        sim.saw(&[&format!("0 {method} south"), &format!("4000 {method} north"), "4000 phone 202"]);
     }
 }
 
@@ -74,7 +74,11 @@ fn what_only_the_network_may_say_is_removed_also_within_the_call() {
 
     assert_eq!(sim.methods_at_psaps(), ["INVITE", "UPDATE"]);
     for request in sim.requests_at_psaps() {
-        assert!(forged.iter().all(|name| request.headers.get(*name).is_none()));
+        assert!(
+            forged.iter().all(|name| request.headers.all(*name).all(|value| value != b"forged"))
+        );
+        assert_eq!(request.headers.get(P_CHARGING_VECTOR), None);
+        assert_eq!(request.headers.get(RESOURCE_PRIORITY).unwrap(), b"esnet.1");
         assert_eq!(request.headers.get(P_ACCESS_NETWORK_INFO).unwrap(), own_cell.as_bytes());
         assert_eq!(request.headers.get(GEOLOCATION).unwrap(), b"<https://lis.example/1>;x=y");
         assert!(request.headers.get(P_PREFERRED_IDENTITY).is_some());
@@ -90,8 +94,9 @@ fn unknown_fields_and_binary_parts_arrive_byte_for_byte() {
     request.headers.append(Name::new("x-LATIN"), b"caf\xE9 ,  \t;x");
     let mut sim = Sim::new();
     let arrived = sim.phone_sends(&request).request_at("south").to_bytes();
+    let field = b"\r\nx-LATIN: caf\xE9 ,  \t;x\r\n";
     assert!(
-        arrived.ends_with(&[b"x-LATIN: caf\xE9 ,  \t;x\r\n\r\n", &request.body()[..]].concat())
+        arrived.ends_with(request.body()) && arrived.windows(field.len()).any(|line| line == field)
     );
 }
 
@@ -107,4 +112,30 @@ fn the_phone_sees_no_charging_fields_and_has_its_keep_alives_accepted() {
         (ok.headers.get(P_CHARGING_VECTOR), ok.via().unwrap().params.get("keep")),
         (None, Some("25"))
     );
+}
+
+#[test]
+fn a_call_that_is_let_in_does_not_run_out_of_hops_and_one_that_is_not_leaves_a_record() {
+    let with_hops = |hops: &str| {
+        let mut request = southern_call();
+        request.headers.set(mayday_sip::header::MAX_FORWARDS, hops);
+        request
+    };
+    Sim::new().phone_sends(&with_hops("1")).saw(&["0 INVITE south"]);
+    assert_eq!(
+        Sim::new().phone_sends(&with_hops("0")).saw(&["0 phone 483"]).decisions[0].status,
+        483
+    );
+}
+
+#[test]
+fn with_no_list_for_the_country_112_and_911_still_work() {
+    for number in ["tel:112", "tel:911"] {
+        let mut sim = Sim::edited(&[
+            ("country: ZZ\n  mccs", "country: FR\n  mccs"),
+            ("\"112\"", "\"15\""),
+            ("\"911\"", "\"17\""),
+        ]);
+        sim.phone_sends(&invite(&Caller::dialling(number))).saw(&["0 INVITE central"]);
+    }
 }

@@ -54,12 +54,23 @@ fn a_call_whose_ecscf_dies_while_it_rings_is_cancelled_and_rung_again() {
 
 #[test]
 fn with_every_replica_of_a_service_gone_the_phone_is_told_within_seconds() {
-    for (replicas, told) in [(ECSCFS, "5000 phone 503"), (GATEWAYS, "10000 phone 503")] {
+    for (replicas, told) in [(ECSCFS, "5000 phone 380"), (GATEWAYS, "10000 phone 380")] {
         let mut sim = Sim::new();
         sim.frozen.extend(replicas);
         sim.phone_sends(&southern_call()).wait(30_000).saw(&[told]);
 
         let mut sim = Sim::new();
-        sim.kill(replicas[0]).kill(replicas[1]).phone_sends(&southern_call()).saw(&["0 phone 503"]);
+        sim.kill(replicas[0]).kill(replicas[1]).phone_sends(&southern_call()).saw(&["0 phone 380"]);
     }
+}
+
+#[test]
+fn an_answer_that_went_into_a_link_as_it_died_is_hung_up() {
+    let mut sim = Sim::new();
+    sim.phone_sends(&southern_call()).psap_says("south", 180);
+    let answer = mayday_lab::Psap { address: network::PSAPS }
+        .respond(sim.request_at("south"), mayday_sip::Status::OK);
+    sim.frozen.push(first_choice(ECSCFS));
+    sim.psap_sends(&answer).kill(first_choice(ECSCFS)).psap_sends(&answer);
+    assert_eq!(sim.methods_at_psaps(), ["INVITE", "INVITE", "ACK", "BYE"]);
 }

@@ -170,8 +170,11 @@ fn the_local_list_wins_and_partners_that_disagree_give_plain_sos() {
     ) + &list("au", "AU", "{number: 000, services: [fire, police]}")
         + "---\n";
     let region = edited(&[("---\n", &partners)]).unwrap();
-    let meaning =
-        |digits| region.emergency_number(digits).map(|n| format!("{} {}", n.list, n.service));
+    let meaning = |digits| {
+        region
+            .emergency_number(digits, Default::default())
+            .map(|n| format!("{} {}", n.list, n.service))
+    };
     assert_eq!(meaning("113").unwrap(), "zz urn:service:sos.police");
     assert_eq!(meaning("110").unwrap(), "de urn:service:sos");
     assert_eq!(meaning("18").unwrap(), "de urn:service:sos.fire");

@@ -182,3 +182,35 @@ fn a_late_answer_to_a_cancelled_reinvite_does_not_end_the_call() {
     rig.receive(udp(CALLER), &reinvite.cancel());
     rig.receive(udp(FIRST), &answer(&passed, 200, FIRST)).is(&[("200", udp(CALLER))]);
 }
+
+#[test]
+fn the_dialog_follows_a_caller_that_refreshes_from_another_address_or_connection() {
+    for moved in [udp("198.51.100.7:61000"), tcp("198.51.100.7:61001")] {
+        let mut rig = Rig::to(&[FIRST]);
+        let (invite, accepted) = rig.establish(tcp("198.51.100.9:40000"), &request("INVITE"));
+        let mut refresh = rig.receive(moved, &from_caller("UPDATE", &accepted)).last();
+        // Also after a refresh by the callee, whose response gives the Contact anew.
+        for method in ["UPDATE", "BYE"] {
+            let mut next = from_callee(method, &invite);
+            next.set_uri(refresh.address(CONTACT).unwrap().uri);
+            let passed = rig.receive(udp(FIRST), &next).is(&[(method, moved)]).last();
+            assert_eq!(passed.uri(), format!("sip:caller@{CALLER}"));
+            let ok = with(passed.reply(Status::OK), CONTACT, &format!("<sip:caller@{CALLER}>"));
+            refresh = rig.receive(moved, &ok).last();
+        }
+    }
+}
+
+#[test]
+fn a_notify_records_the_route_of_its_subscription() {
+    let (subscribe, _) = Rig::to(&[FIRST]).establish(udp(CALLER), &request("SUBSCRIBE"));
+    let notify = replica().receive(udp(FIRST), &from_callee("NOTIFY", &subscribe)).last();
+    replica()
+        .receive(udp(CALLER), &from_caller("SUBSCRIBE", &notify_as_answer(notify)))
+        .is(&[("SUBSCRIBE", udp(FIRST))]);
+}
+
+fn notify_as_answer(notify: Message) -> Message {
+    let notifier = values(&notify, FROM).remove(0);
+    with(notify, TO, &notifier)
+}

@@ -103,10 +103,10 @@ impl Sent {
 }
 
 fn config() -> Config {
-    let interface =
-        |address: &str| Interface { bound: address.parse().unwrap(), advertised: address.into() };
+    let interface = |address: &str| Interface::at(address.parse().unwrap());
     Config {
         service: "proxy",
+        replica: 0,
         interfaces: vec![interface(OURS), interface("[2001:db8::1]:5060")],
         token_keys: vec![[7; 32].into()],
         hides_topology: false,

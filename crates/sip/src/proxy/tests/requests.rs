@@ -84,14 +84,17 @@ fn refusals_take_no_memory() {
 }
 
 #[test]
-fn a_full_table_answers_503_and_recovers() {
+fn a_full_table_refuses_new_requests_only_and_recovers() {
     let mut rig = Rig::with(
         Config { max_transactions: 1, ..config() },
         vec![Hop::Uri(format!("sip:{FIRST}"))],
     );
-    rig.establish(udp(CALLER), &request("INVITE"));
+    let (_, accepted) = rig.establish(udp(CALLER), &request("INVITE"));
     rig.receive(udp(CALLER), &request("MESSAGE")).is(&[("503", udp(CALLER))]);
-    rig.wait(32_000);
+    for method in ["BYE", "ACK"] {
+        rig.receive(udp(CALLER), &from_caller(method, &accepted)).is(&[(method, udp(FIRST))]);
+    }
+    rig.wait(60_000);
     rig.receive(udp(CALLER), &request("MESSAGE")).is(&[("MESSAGE", udp(FIRST))]);
 }
 

@@ -160,3 +160,27 @@ fn a_call_stops_ringing_when_the_link_that_it_came_by_dies() {
     rig.fail(link).is(&[("487", link), ("CANCEL", udp(FIRST))]);
     rig.assert_forgets_everything();
 }
+
+#[test]
+fn a_replica_that_links_while_a_call_rings_can_take_it_over() {
+    let mut rig = Rig::with(config(), vec![Hop::Service("next")]);
+    let old = rig.link(1, "next");
+    let invite = rig.receive(udp(CALLER), &request("INVITE")).last();
+    rig.receive(old, &answer(&invite, 180, FIRST));
+    let new = rig.link(2, "next");
+    rig.fail(old).is(&[("CANCEL", old), ("INVITE", new)]);
+}
+
+#[test]
+fn an_invite_that_is_read_together_with_its_cancel_is_never_sent() {
+    let mut rig = Rig::to(&[FIRST]);
+    let link = rig.link(1, "previous");
+    rig.proxy.receive(request("INVITE").to_bytes(), link, None, rig.now).unwrap();
+    rig.receive(link, &request("INVITE").cancel()).is(&[
+        ("100", link),
+        ("200", link),
+        ("487", link),
+    ]);
+    rig.wait(60_000).is(&[]);
+    rig.assert_forgets_everything();
+}

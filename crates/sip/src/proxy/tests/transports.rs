@@ -87,3 +87,28 @@ fn slow_dns_counts_as_silence_and_its_late_answer_is_ignored() {
     rig.proxy.located(rig.lookups[0].0, &[(Transport::Udp, FIRST.parse().unwrap())], rig.now);
     rig.sent().is(&[]);
 }
+
+#[test]
+fn a_shared_connection_that_closes_costs_no_call() {
+    let mut rig = Rig::to(&[&format!("{FIRST};transport=tcp"), SECOND]);
+    let ringing = rig.receive(udp(CALLER), &request("INVITE")).last();
+    rig.receive(tcp(FIRST), &answer(&ringing, 180, FIRST));
+    let waiting = rig.receive(udp(CALLER), &large("INVITE", "other")).last();
+    assert!(!ringing.via().unwrap().params.has("rport"));
+
+    let again = rig.fail(tcp(FIRST)).is(&[("INVITE", tcp(FIRST))]).last();
+    assert_eq!(again.to_bytes(), waiting.to_bytes());
+    rig.fail(tcp(FIRST)).is(&[("INVITE", tcp(SECOND))]);
+    rig.receive(tcp("192.0.2.21:40000"), &answer(&ringing, 200, FIRST)).is(&[("200", udp(CALLER))]);
+}
+
+#[test]
+fn a_request_too_large_for_udp_fails_alone() {
+    let mut rig = Rig::to(&[FIRST]);
+    let bystander = rig.receive(udp(CALLER), &request("INVITE")).last();
+    let mut huge = large("MESSAGE", "huge");
+    huge.set_body(vec![b'x'; 65_200].into());
+    rig.receive(udp(CALLER), &huge);
+    rig.fail(tcp(FIRST)).is(&[("500", udp(CALLER))]);
+    rig.receive(udp(FIRST), &answer(&bystander, 200, FIRST)).is(&[("200", udp(CALLER))]);
+}

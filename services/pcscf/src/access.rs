@@ -1,0 +1,44 @@
+//! What a request says of the network that its phone is attached to.
+
+use mayday_emergency::AccessInfo;
+use mayday_emergency::header::{CELLULAR_NETWORK_INFO, P_ACCESS_NETWORK_INFO};
+use mayday_region::{PolicySpec, UnregisteredCalls};
+use mayday_sip::Message;
+use mayday_sip::header::Name;
+
+/// The country code of the phone's cell. On WLAN, of the cell that it last camped on.
+pub(crate) fn mcc(request: &Message) -> Option<u16> {
+    let mut values =
+        values(request, P_ACCESS_NETWORK_INFO).chain(values(request, CELLULAR_NETWORK_INFO));
+    values.find_map(|info| Some(info.cell?.first()?.plmn().mcc()))
+}
+
+/// Whether policy takes an emergency call without a registration, on this phone's access.
+pub(crate) fn allows_unregistered(request: &Message, policy: &PolicySpec) -> bool {
+    let is_on = |rejected: &String| {
+        values(request, P_ACCESS_NETWORK_INFO).any(|info| {
+            info.access
+                .get(..rejected.len())
+                .is_some_and(|start| start.eq_ignore_ascii_case(rejected))
+        })
+    };
+    policy.unregistered_calls == UnregisteredCalls::Allow
+        && !policy.unregistered_access_rejected.iter().any(is_on)
+}
+
+/// TS 24.292 and RFC 7195 5.2: the voice is to go over a circuit.
+pub(crate) fn offers_cs_media(request: &Message) -> bool {
+    let is_circuit = |line: &[u8]| line.starts_with(b"c=PSTN ");
+    let parts = request.parts();
+    parts.iter().any(|part| {
+        part.is("application/sdp") && part.content.split(|byte| *byte == b'\n').any(is_circuit)
+    })
+}
+
+fn values(request: &Message, name: Name) -> impl Iterator<Item = AccessInfo<'_>> {
+    request
+        .headers
+        .all(name)
+        .filter_map(|field| str::from_utf8(field).ok())
+        .flat_map(AccessInfo::parse)
+}

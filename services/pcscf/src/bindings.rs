@@ -1,0 +1,80 @@
+//! Registrations: what the P-CSCF keeps of each, and how it asks for them.
+
+mod cache;
+mod shared;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use mayday_sip::Source;
+
+pub use cache::Cache;
+pub(crate) use shared::Bindings;
+
+/// Names a binding for as long as it is refreshed: a hash of what identifies it at the registrar.
+pub(crate) type BindingId = [u8; 16];
+
+/// One registration of one phone (TS 24.229 5.2.2.1). Redis holds it as this protobuf message.
+#[derive(Clone, PartialEq, prost::Message)]
+pub struct Binding {
+    #[prost(bytes = "vec", tag = "1")]
+    pub(crate) id: Vec<u8>,
+    /// What it is found by: see [`crate::flow_keys`].
+    #[prost(string, repeated, tag = "2")]
+    pub(crate) keys: Vec<String>,
+    #[prost(message, required, tag = "3")]
+    pub(crate) source: Source,
+    #[prost(bool, tag = "4")]
+    pub(crate) is_emergency: bool,
+    #[prost(string, tag = "5")]
+    pub(crate) home_domain: String,
+    /// The P-Associated-URI values. The first is the default.
+    #[prost(bytes = "vec", repeated, tag = "6")]
+    pub(crate) identities: Vec<Vec<u8>>,
+    #[prost(bytes = "vec", repeated, tag = "7")]
+    pub(crate) service_route: Vec<Vec<u8>>,
+    /// Our URI in its Path.
+    #[prost(string, tag = "8")]
+    pub(crate) path: String,
+    /// Milliseconds since 1970.
+    #[prost(uint64, tag = "9")]
+    pub(crate) expires_at: u64,
+    /// It was deregistered. It stays until it expires, since a binding that is merely missing from
+    /// Redis is put back by a replica that knows it.
+    #[prost(bool, tag = "10")]
+    pub(crate) has_ended: bool,
+}
+
+/// Which bindings are meant.
+#[derive(Clone, Debug)]
+pub enum Selector {
+    /// That one.
+    Id(BindingId),
+    /// Those with any of these keys, in the keys' order.
+    Keys(Vec<String>),
+}
+
+/// What the P-CSCF asks of its bindings.
+#[derive(Debug)]
+pub enum Question {
+    /// Which are live.
+    Find(Selector),
+    /// Keep this one for so long.
+    Bind(Box<Binding>, Duration),
+    /// End these.
+    Unbind(Selector),
+}
+
+/// The bindings that a question found or changed.
+#[derive(Debug, Default)]
+pub struct Found {
+    pub(crate) bindings: Vec<Arc<Binding>>,
+    /// There are no others: Redis was asked, or there is no Redis.
+    pub(crate) is_complete: bool,
+}
+
+impl Binding {
+    pub(crate) fn id(&self) -> BindingId {
+        self.id.as_slice().try_into().unwrap_or_default()
+    }
+}

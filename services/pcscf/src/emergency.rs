@@ -1,0 +1,172 @@
+//! An emergency request on its way to an E-CSCF (TS 24.229 5.2.10.2 to 5.2.10.4).
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use mayday_proto::{Decision, Registration};
+use mayday_region::{EmergencyPath, OWN_ECSCF, Snapshot};
+use mayday_runtime::{Handover, Record};
+use mayday_sip::header::ROUTE;
+use mayday_sip::{Hop, Message, Moment, Outcome, Patience, Setback, Step};
+
+use crate::alternative::Alternative;
+use crate::bindings::Binding;
+use crate::memo::Memo;
+use crate::signature::{Signature, Toward};
+use crate::{Pcscf, home, identity};
+
+/// One way to an E-CSCF.
+enum Way {
+    /// Along the Service-Route, and then to the E-CSCF with this URI.
+    ViaScscf(String),
+    Own,
+    /// Another vendor's.
+    Sip(String),
+}
+
+/// An emergency request that has no final response yet.
+pub struct EmergencyRequest {
+    pub(crate) record: Record,
+    region: Arc<Snapshot>,
+    binding: Option<Arc<Binding>>,
+    /// The way being tried comes first.
+    ways: VecDeque<Way>,
+}
+
+impl EmergencyRequest {
+    pub(crate) fn new(
+        record: Record,
+        region: Arc<Snapshot>,
+        binding: Option<Arc<Binding>>,
+    ) -> Self {
+        let policy = region.policy();
+        let way =
+            |ecscf: &String| if ecscf == OWN_ECSCF { Way::Own } else { Way::Sip(ecscf.clone()) };
+        let mut ways: VecDeque<Way> = policy.ecscfs.iter().map(way).collect();
+        let is_at_home =
+            binding.as_ref().is_some_and(|binding| region.is_home(&binding.home_domain));
+        if policy.emergency_path == EmergencyPath::ViaScscf
+            && is_at_home
+            && let Some(ecscf) = policy.ecscfs.iter().find(|ecscf| *ecscf != OWN_ECSCF)
+        {
+            ways.push_front(Way::ViaScscf(ecscf.clone()));
+        }
+        Self { record, region, binding, ways }
+    }
+
+    /// Sends the request the current way, or answers 380 if none is left.
+    pub(crate) fn forward(&self, request: &Message, signature: &mut Signature) -> Step<Pcscf> {
+        let Some(way) = self.ways.front() else {
+            return self.redirect(request, signature, "no E-CSCF can take the call");
+        };
+        let mut onward = request.clone();
+        onward.set_uri(&self.record.decision.service);
+        onward.headers.remove(ROUTE);
+        if let Some(binding) = &self.binding {
+            identity::assert_both(&mut onward, binding);
+        }
+        let toward = if matches!(way, Way::ViaScscf(_)) { Toward::Home } else { Toward::Ecscf };
+        signature.charge(&mut onward, toward, &self.region);
+
+        let step = match way {
+            Way::Own => self.handover().start(onward, &self.record),
+            Way::Sip(ecscf) => {
+                Step::forward(onward, Hop::Uri(ecscf.clone()), self.patience(), None)
+            }
+            Way::ViaScscf(ecscf) => {
+                let ecscf = Hop::Uri(ecscf.clone());
+                let scscf = self
+                    .binding
+                    .as_ref()
+                    .and_then(|b| home::route(&mut onward, b, self.region.policy()));
+                onward.headers.append(ROUTE, ecscf.route());
+                Step::forward(onward, scscf.unwrap_or(ecscf), self.patience(), None)
+            }
+        };
+        step.remembering(
+            Memo { has_priority: true, binding: self.binding.as_ref().map(|b| b.id()) }.encode(),
+        )
+    }
+
+    /// The 380 for this request.
+    pub(crate) fn redirect(
+        &self,
+        request: &Message,
+        signature: &Signature,
+        cause: &'static str,
+    ) -> Step<Pcscf> {
+        let policy = self.region.policy();
+        let our_uri = &self
+            .binding
+            .as_ref()
+            .map_or_else(|| signature.uri(policy), |binding| binding.path.clone());
+        let Decision { service, .. } = &*self.record.decision;
+        let is_registered = self.record.decision.registration() == Registration::Emergency;
+        Step::respond(Alternative { request, policy, our_uri }.redirect(
+            service,
+            is_registered,
+            cause,
+        ))
+    }
+
+    pub(crate) fn after(
+        &mut self,
+        setback: &Setback<'_>,
+        request: &Message,
+        signature: &mut Signature,
+        now: Moment,
+    ) -> Step<Pcscf> {
+        let blames_next_hop = Handover::blames_next_hop(setback.cause);
+        let same_way = match self.ways.front() {
+            Some(Way::Own) => self.handover().after(setback, &mut self.record, now),
+            // The S-CSCF is only a detour, so nothing short of a 6xx from it ends the call.
+            Some(Way::ViaScscf(_)) if setback.cause.code() < Some(600) => {
+                self.record.failed("s-cscf", setback, now);
+                None
+            }
+            Some(Way::Sip(ecscf)) if blames_next_hop => {
+                self.record.failed(ecscf, setback, now);
+                setback.has_next_address.then(|| Step::NextAddress(self.patience(), None))
+            }
+            _ => Some(Step::Relay),
+        };
+        match same_way {
+            // 5.2.10.4: a phone that does not know this for an emergency call would just give up.
+            Some(Step::Relay) if self.is_undetected() => {
+                self.redirect(request, signature, "the emergency call failed")
+            }
+            Some(step) => step,
+            None => {
+                self.ways.pop_front();
+                self.forward(request, signature)
+            }
+        }
+    }
+
+    /// The record, unless one of our own services has taken it over.
+    pub(crate) fn report(mut self, outcome: &Outcome<'_>, now: Moment) -> Option<Box<Decision>> {
+        let Some((holder, status)) =
+            outcome.holder.filter(|holder| !holder.flow.is_link()).zip(outcome.response.status())
+        else {
+            return Handover::report(self.record, outcome);
+        };
+        self.record.tried("e-cscf", Some(holder.flow), status.to_string(), now);
+        Some(self.record.close(outcome))
+    }
+
+    fn is_undetected(&self) -> bool {
+        let decision = &self.record.decision;
+        decision.registration() == Registration::Ordinary && !decision.number.is_empty()
+    }
+
+    fn handover(&self) -> Handover {
+        Handover::to_ecscf(&self.region.policy().timers)
+    }
+
+    /// As for our own E-CSCF, but with time for UDP to retransmit.
+    fn patience(&self) -> Patience {
+        let (own, silence) =
+            (self.handover().patience(), Some(self.region.policy().timers.psap_silence()));
+        Patience { silence, last_silence: own.last_silence.filter(|_| self.ways.len() == 1), ..own }
+    }
+}

@@ -1,0 +1,50 @@
+//! Ties a binding to the flow that authenticated it. Nothing that a phone writes can name another
+//! host's binding.
+
+use mayday_sip::header::CONTACT;
+use mayday_sip::{DEFAULT_PORT, Flow, Host, Message, Source, Transport};
+
+/// The keys of a binding that `register` made.
+pub(crate) fn of_registration(register: &Message, flow: Flow, source: &Source) -> Vec<String> {
+    let mut keys = vec![own(flow, source)];
+    if source.connection().is_none() {
+        keys.extend(listening_at(register, flow));
+    }
+    keys
+}
+
+/// The keys whose bindings `request` may use, best first.
+pub(crate) fn of_request(request: &Message, flow: Flow, source: &Source) -> Vec<String> {
+    let mut keys = vec![own(flow, source)];
+    if matches!(flow, Flow::Sip { transport: Transport::Tcp, .. }) {
+        keys.extend(listening_at(request, flow));
+    }
+    keys
+}
+
+/// The key that all ordinary bindings of one address of record have.
+pub(crate) fn of_user(address_of_record: &str) -> String {
+    format!("user:{address_of_record}")
+}
+
+fn own(flow: Flow, source: &Source) -> String {
+    match source.connection() {
+        Some(id) => format!("connection:{id:016x}"),
+        None => format!("udp:{}", flow.remote()),
+    }
+}
+
+/// A phone that registered on UDP sends a large request on TCP, from a port of its kernel's choice.
+/// It is then known by its IP address together with the address that it says it listens at.
+fn listening_at(request: &Message, flow: Flow) -> Vec<String> {
+    let contact = request.address(CONTACT).and_then(|contact| contact.sip_uri());
+    let stated =
+        [contact.map(|uri| (uri.host, uri.port)), request.via().map(|via| (via.host, via.port))];
+    let key = |(host, port): (Host<'_>, Option<u16>)| {
+        format!("tcp:{}:{host}:{}", flow.remote().ip(), port.unwrap_or(DEFAULT_PORT))
+            .to_ascii_lowercase()
+    };
+    let mut keys: Vec<String> = stated.into_iter().flatten().map(key).collect();
+    keys.dedup();
+    keys
+}

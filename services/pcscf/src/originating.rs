@@ -1,0 +1,109 @@
+//! A request from a phone, once its bindings are known (TS 24.229 5.2.6.3 and 5.2.10).
+
+use std::sync::Arc;
+
+use mayday_emergency::header::P_PRIVATE_NETWORK_INDICATION;
+use mayday_proto::Registration;
+use mayday_region::{Origin, Snapshot};
+use mayday_runtime::Record;
+use mayday_sip::{Message, Moment, Refusal, Status, Step};
+
+use crate::bindings::{Binding, Found};
+use crate::emergency::EmergencyRequest;
+use crate::memo::Memo;
+use crate::role::Call;
+use crate::signature::{Signature, Toward};
+use crate::treatment::{EmergencyFacts, Treatment, treat};
+use crate::{Pcscf, access, home, identity};
+
+pub(crate) struct Originating<'a> {
+    pub(crate) request: &'a Message,
+    pub(crate) found: Found,
+    pub(crate) is_on_emergency_bearer: bool,
+    pub(crate) region: Arc<Snapshot>,
+}
+
+impl Originating<'_> {
+    /// The Request-URI alone says whether it is an emergency request, whatever the Route says.
+    pub(crate) fn decide(&self, signature: &mut Signature, now: Moment) -> (Call, Step<Pcscf>) {
+        let (request, region) = (self.request, &self.region);
+        let binding = self.binding(true).or_else(|| self.binding(false));
+        let origin = Origin {
+            home_domain: binding.map(|binding| &*binding.home_domain),
+            mcc: access::mcc(request),
+        };
+        let Some(identifier) = region.recognise(request.uri(), origin) else {
+            return (Call::Ordinary, self.route_normally(signature));
+        };
+        let is_own_user = origin.home_domain.is_some_and(|domain| region.is_home(domain));
+        let facts = EmergencyFacts {
+            registration: match binding {
+                Some(binding) if binding.is_emergency => Registration::Emergency,
+                Some(_) => Registration::Ordinary,
+                None if self.found.is_complete => Registration::None,
+                None => Registration::Unknown,
+            },
+            service: &identifier.service,
+            is_undetected: identifier.listed.is_some(),
+            roams_on_home_pcscf: is_own_user && origin.mcc.is_some_and(|mcc| region.is_abroad(mcc)),
+            offers_cs_media: access::offers_cs_media(request),
+            is_private_network_traffic: binding.is_some_and(|binding| self.is_private(binding)),
+            may_be_unregistered: access::allows_unregistered(request, region.policy()),
+        };
+        let treatment = treat(&facts, region.policy());
+
+        let mut record = Record::open(request, None, now);
+        record.decision.set_registration(facts.registration);
+        record.recognised(identifier);
+        if let Treatment::Redirect(cause) | Treatment::Forbid(cause) = treatment {
+            record.decision.refusal = cause.into();
+        }
+        let call = EmergencyRequest::new(record, Arc::clone(region), binding.cloned());
+        let step = match treatment {
+            Treatment::RouteNormally => return (Call::Ordinary, self.route_normally(signature)),
+            Treatment::Forward => call.forward(request, signature),
+            Treatment::Redirect(cause) => call.redirect(request, signature, cause),
+            Treatment::Forbid(cause) => self.forbid(cause),
+        };
+        (Call::Emergency(Box::new(call)), step)
+    }
+
+    /// 5.2.6.3.3: along the Service-Route, with the registered identity.
+    fn route_normally(&self, signature: &mut Signature) -> Step<Pcscf> {
+        let Some(binding) = self.binding(false).filter(|_| !self.is_on_emergency_bearer) else {
+            return self
+                .forbid("without an ordinary registration, only emergency requests are served");
+        };
+        let mut onward = self.request.clone();
+        let Some(hop) = home::route(&mut onward, binding, self.region.policy()) else {
+            return self.forbid("the registration has no Service-Route");
+        };
+        identity::assert_one(&mut onward, binding);
+        signature.charge(&mut onward, Toward::Home, &self.region);
+        if self.is_private(binding) {
+            onward.headers.append(P_PRIVATE_NETWORK_INDICATION, &binding.home_domain);
+        }
+        let memo = Memo { has_priority: false, binding: Some(binding.id()) };
+        Step::forward(onward, hop, home::PATIENCE, None).remembering(memo.encode())
+    }
+
+    fn binding(&self, is_emergency: bool) -> Option<&Arc<Binding>> {
+        let bindings = self.found.bindings.iter();
+        identity::choose(
+            self.request,
+            bindings.filter(move |binding| binding.is_emergency == is_emergency),
+        )
+    }
+
+    /// TS 23.167 4.1 item 25: only while the user is not roaming.
+    fn is_private(&self, binding: &Binding) -> bool {
+        let domains = &self.region.policy().private_network_domains;
+        domains.iter().any(|domain| domain.eq_ignore_ascii_case(&binding.home_domain))
+            && !access::mcc(self.request).is_some_and(|mcc| self.region.is_abroad(mcc))
+            && !self.is_on_emergency_bearer
+    }
+
+    fn forbid(&self, reason: &'static str) -> Step<Pcscf> {
+        Step::respond(self.request.refuse(Refusal { status: Status::FORBIDDEN, reason }))
+    }
+}

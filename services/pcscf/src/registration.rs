@@ -1,0 +1,215 @@
+//! A REGISTER on its way to the home network, and the binding that its 200 makes
+//! (TS 24.229 5.2.2.1 and 5.2.10.1).
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use mayday_emergency::header::{P_ASSOCIATED_URI, P_VISITED_NETWORK_ID, PATH, SERVICE_ROUTE};
+use mayday_region::Snapshot;
+use mayday_sip::header::{CONTACT, EXPIRES, Name, REQUIRE, ROUTE, SUPPORTED, TO};
+use mayday_sip::{
+    Address, Cause, Flow, Hop, Message, Patience, Refusal, Setback, SipUri, Source, Status, Step,
+};
+use ring::digest::{SHA256, digest};
+
+use crate::alternative::Alternative;
+use crate::bindings::{Binding, BindingId, Question, Selector};
+use crate::identity::canonical;
+use crate::memo::Memo;
+use crate::signature::{Signature, Toward, network_name};
+use crate::{Pcscf, access, authorization, flow_keys, home};
+
+/// TS 24.229 5.1.1.2.1: the longest that a phone asks for.
+const LONGEST: u64 = 600_000;
+/// RFC 3261 10.2.4: what a 200 means if it does not say.
+const UNSTATED: u64 = 3600;
+/// The most identities and Service-Route values that a binding keeps.
+const MAX_VALUES: usize = 64;
+
+const NO_HOME: Refusal =
+    Refusal { status: Status::SERVER_TIMEOUT, reason: "the home network cannot be reached" };
+const NOT_FOR_EMERGENCY: Refusal = Refusal {
+    status: Status::FORBIDDEN,
+    reason: "an emergency bearer takes emergency registrations only",
+};
+
+/// What a REGISTER asks for.
+enum Intent {
+    /// It has no Contact.
+    Fetch,
+    /// To add, refresh or remove the binding with this [`contact_key`].
+    One(String),
+    /// `Contact: *`
+    RemoveAll,
+}
+
+/// A REGISTER that has no final response yet.
+pub struct Registering {
+    region: Arc<Snapshot>,
+    intent: Intent,
+    user: String,
+    is_removal: bool,
+    /// As far as the request tells.
+    binding: Binding,
+}
+
+impl Registering {
+    pub(crate) fn new(
+        request: &Message,
+        flow: Flow,
+        source: Source,
+        region: Arc<Snapshot>,
+        signature: &mut Signature,
+    ) -> Self {
+        let to = request.address(TO).map_or("", |to| to.uri);
+        let domain =
+            SipUri::parse(to).map(|uri| uri.host.to_string().to_lowercase()).unwrap_or_default();
+        let contact = request.address(CONTACT);
+        let has_sos =
+            |contact: Address<'_>| contact.params.has("sos") || is_for_emergency(&contact);
+        let is_emergency = domain.starts_with("sos.") || contact.is_some_and(has_sos);
+        let intent = match contact {
+            None => Intent::Fetch,
+            Some(Address { uri: "*", .. }) => Intent::RemoveAll,
+            Some(contact) => Intent::One(contact_key(&contact)),
+        };
+        let user = canonical(to);
+        let id = binding_id(&user, &intent, is_emergency);
+        let mut keys = flow_keys::of_registration(request, flow, &source);
+        keys.extend((!is_emergency).then(|| flow_keys::of_user(&user)));
+        let binding = Binding {
+            id: id.into(),
+            keys,
+            source,
+            is_emergency,
+            home_domain: domain.strip_prefix("sos.").unwrap_or(&domain).into(),
+            // A registrar that is no S-CSCF sends no P-Associated-URI, and vouches for To alone.
+            identities: vec![format!("<{to}>").into()],
+            path: signature.path(&id, region.policy()),
+            ..Binding::default()
+        };
+        let is_removal = contact.is_some_and(|contact| seconds(&contact, request) == Some(0));
+        Self { region, intent, user, is_removal, binding }
+    }
+
+    pub(crate) fn forward(
+        &self,
+        request: &Message,
+        flow: Flow,
+        is_on_emergency_bearer: bool,
+        signature: &mut Signature,
+    ) -> Step<Pcscf> {
+        if is_on_emergency_bearer && !self.binding.is_emergency {
+            return Step::respond(request.refuse(NOT_FOR_EMERGENCY));
+        }
+        let Some(home_proxy) = self.region.policy().home_proxy.clone() else {
+            return self.fail(request, Cause::Unreachable, signature);
+        };
+        let mut onward = request.clone();
+        onward.headers.remove(ROUTE);
+        onward.headers.append(PATH, format!("<{}>", self.binding.path));
+        for name in [REQUIRE, SUPPORTED] {
+            if !onward.headers.list(name).any(|tag| tag.eq_ignore_ascii_case(b"path")) {
+                onward.headers.append(name, "path");
+            }
+        }
+        onward.headers.append(P_VISITED_NETWORK_ID, network_name(&self.region));
+        signature.charge(&mut onward, Toward::Home, &self.region);
+        authorization::mark_protection(&mut onward, flow);
+        let memo = Memo { has_priority: self.binding.is_emergency, binding: None };
+        Step::forward(onward, Hop::Uri(home_proxy), self.patience(), None)
+            .remembering(memo.encode())
+    }
+
+    pub(crate) fn after(
+        &self,
+        setback: &Setback<'_>,
+        request: &Message,
+        signature: &Signature,
+    ) -> Step<Pcscf> {
+        home::next_server(setback, self.patience())
+            .unwrap_or_else(|| self.fail(request, setback.cause, signature))
+    }
+
+    /// What a 200 changes. A contact that it does not list, or lists as expired, is gone.
+    pub(crate) fn change(&self, ok: &Message) -> Option<Question> {
+        let ours = match &self.intent {
+            Intent::Fetch => return None,
+            Intent::RemoveAll => {
+                return Some(Question::Unbind(Selector::Keys(vec![flow_keys::of_user(
+                    &self.user,
+                )])));
+            }
+            Intent::One(key) => {
+                ok.headers.list(CONTACT).filter_map(Address::parse).find(|c| contact_key(c) == *key)
+            }
+        };
+        let lifetime = ours.map_or(0, |contact| seconds(&contact, ok).unwrap_or(UNSTATED));
+        if lifetime == 0 {
+            return Some(Question::Unbind(Selector::Id(self.binding.id())));
+        }
+        let values =
+            |name: Name| ok.headers.list(name).take(MAX_VALUES).map(<[u8]>::to_vec).collect();
+        let mut binding = Binding { service_route: values(SERVICE_ROUTE), ..self.binding.clone() };
+        if ok.headers.get(P_ASSOCIATED_URI).is_some() {
+            binding.identities = values(P_ASSOCIATED_URI);
+        }
+        Some(Question::Bind(Box::new(binding), Duration::from_secs(lifetime.min(LONGEST))))
+    }
+
+    /// 5.2.10.5: a failed emergency registration tells the phone what it can still do.
+    fn fail(&self, request: &Message, cause: Cause<'_>, signature: &Signature) -> Step<Pcscf> {
+        let asks_to_try_again = matches!(cause.code(), Some(401 | 407 | 423));
+        if self.binding.is_emergency && !self.is_removal && !asks_to_try_again {
+            let policy = self.region.policy();
+            let alternative = Alternative { request, policy, our_uri: &signature.uri(policy) };
+            return Step::respond(
+                alternative.refuse_registration(access::allows_unregistered(request, policy)),
+            );
+        }
+        match cause.code() {
+            None | Some(300..400 | 480 | 503) => Step::respond(request.refuse(NO_HOME)),
+            Some(_) => Step::Relay,
+        }
+    }
+
+    /// Someone is waiting on an emergency registration, and could call without one.
+    fn patience(&self) -> Patience {
+        let timers = &self.region.policy().timers;
+        let (silence, progress) = (Some(timers.psap_silence()), Some(timers.psap_progress()));
+        match self.binding.is_emergency {
+            true => Patience { silence, last_silence: progress, progress, ..Patience::STANDARD },
+            false => home::PATIENCE,
+        }
+    }
+}
+
+/// TS 24.229 7.2A.13
+fn is_for_emergency(contact: &Address<'_>) -> bool {
+    contact.sip_uri().is_some_and(|uri| uri.params.has("sos"))
+}
+
+/// Tells a contact from a user's others, as a registrar does (RFC 3261 10.3, RFC 5626 6).
+fn contact_key(contact: &Address<'_>) -> String {
+    let (instance, flow) = (contact.params.get("+sip.instance"), contact.params.get("reg-id"));
+    let marking = if is_for_emergency(contact) { ";sos" } else { "" };
+    match instance.zip(flow) {
+        Some((instance, flow)) => format!("{instance};{flow}{marking}"),
+        None => {
+            let port = contact.sip_uri().and_then(|uri| uri.port).unwrap_or_default();
+            format!("{}:{port}{marking}", canonical(contact.uri))
+        }
+    }
+}
+
+fn binding_id(user: &str, intent: &Intent, is_emergency: bool) -> BindingId {
+    let contact = if let Intent::One(key) = intent { key } else { "" };
+    let hash = digest(&SHA256, format!("{user}\n{contact}\n{is_emergency}").as_bytes());
+    hash.as_ref().first_chunk().copied().unwrap_or_default()
+}
+
+/// The contact's own `expires`, or else the message's Expires.
+fn seconds(contact: &Address<'_>, message: &Message) -> Option<u64> {
+    let field = || str::from_utf8(message.headers.get(EXPIRES)?).ok();
+    contact.params.get("expires").or_else(field)?.parse().ok()
+}

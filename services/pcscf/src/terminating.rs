@@ -1,0 +1,60 @@
+//! A request for a phone (TS 24.229 5.2.6.4), which may be a PSAP's callback (RFC 7090).
+
+use mayday_emergency::header::{PRIORITY, RESOURCE_PRIORITY};
+use mayday_region::PolicySpec;
+use mayday_sip::{Cause, Message, Patience, Refusal, Return, Setback, Source, Status, Step};
+
+use crate::Pcscf;
+use crate::bindings::Found;
+use crate::memo::Memo;
+
+const OUT_OF_REACH: Refusal = Refusal {
+    status: Status::TEMPORARILY_UNAVAILABLE,
+    reason: "the phone is not registered, or cannot be reached",
+};
+
+/// A request whose phone is being looked for.
+pub struct Terminating {
+    /// The URI of ours that the request came by.
+    pub(crate) route: String,
+    /// Where the phone was, if the request is within a dialog.
+    pub(crate) last_known: Option<Source>,
+}
+
+impl Terminating {
+    /// Over either kind of registration: a callback is not always marked as one.
+    pub(crate) fn deliver(
+        &self,
+        request: &Message,
+        found: &Found,
+        policy: &PolicySpec,
+    ) -> Step<Pcscf> {
+        let binding = found.bindings.first();
+        let Some(source) = binding.map(|binding| &binding.source).or(self.last_known.as_ref())
+        else {
+            return Step::respond(request.refuse(OUT_OF_REACH));
+        };
+        // Screening has removed the mark unless a trusted peer made it.
+        let is_callback = request
+            .headers
+            .list(PRIORITY)
+            .any(|value| value.eq_ignore_ascii_case(b"psap-callback"));
+        let mut onward = request.clone();
+        if let Some(priority) = policy.priority().filter(|_| is_callback) {
+            onward.headers.set(RESOURCE_PRIORITY, priority);
+        }
+        let to = Return { source: source.clone(), route: self.route.clone() };
+        let memo = Memo { has_priority: is_callback, binding: binding.map(|binding| binding.id()) };
+        Step::deliver(onward, to, Patience::STANDARD).remembering(memo.encode())
+    }
+
+    pub(crate) fn after(setback: &Setback<'_>, request: &Message) -> Step<Pcscf> {
+        match setback.cause {
+            Cause::Unreachable if setback.has_next_address => {
+                Step::NextAddress(Patience::STANDARD, None)
+            }
+            Cause::Unreachable => Step::respond(request.refuse(OUT_OF_REACH)),
+            _ => Step::Relay,
+        }
+    }
+}
