@@ -4,7 +4,6 @@ mod bindings;
 mod challenges;
 mod reg_event;
 mod serve;
-mod status;
 #[cfg(test)]
 mod tests;
 
@@ -73,7 +72,7 @@ impl Registrar {
             "REGISTER" => self.register(request, now),
             "SUBSCRIBE" => self.subscribe(request, now),
             _ => {
-                let mut response = request.reply(status::method_not_allowed());
+                let mut response = request.reply(Status::METHOD_NOT_ALLOWED);
                 response.headers.append(ALLOW, "REGISTER, SUBSCRIBE");
                 Ok(response)
             }
@@ -125,7 +124,7 @@ impl Registrar {
             Verdict::Wrong => return Err(Status::FORBIDDEN),
             Verdict::Unanswered => {
                 let challenge = challenges.issue(&subscriber.secret, &home_domain(&identity), now);
-                let mut response = request.reply(status::unauthorized());
+                let mut response = request.reply(Status::UNAUTHORIZED);
                 response.headers.append(WWW_AUTHENTICATE, challenge);
                 return Ok(response);
             }

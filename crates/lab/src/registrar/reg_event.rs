@@ -5,14 +5,14 @@ use std::net::SocketAddr;
 use mayday_sip::header::{CONTACT, RECORD_ROUTE, TO, VIA};
 use mayday_sip::{Message, Moment, Part, Status, split_params};
 
-use super::{Account, Registrar, status};
+use super::{Account, Registrar};
 use crate::Dialog;
 use crate::header::{EVENT, EXPIRES, SUBSCRIPTION_STATE};
 
 impl Registrar {
     pub(super) fn subscribe(&self, request: &Message, now: Moment) -> Result<Message, Status> {
         if request.headers.get(EVENT).is_none_or(|event| split_params(event).0 != b"reg") {
-            return Err(status::bad_event());
+            return Err(Status::BAD_EVENT);
         }
         let contact = request.address(CONTACT).ok_or(Status::BAD_REQUEST)?;
         let Account { bindings, .. } = self.watched_by(request).ok_or(Status::FORBIDDEN)?;
@@ -21,7 +21,7 @@ impl Registrar {
             let is_emergency = bindings.emergency(now).is_some_and(|binding| {
                 binding.contact.split(';').next() == contact.uri.split(';').next()
             });
-            return Err(if is_emergency { status::bad_event() } else { Status::FORBIDDEN });
+            return Err(if is_emergency { Status::BAD_EVENT } else { Status::FORBIDDEN });
         }
         let mut response = request.reply(Status::OK);
         response.headers.copy_from(&request.headers, RECORD_ROUTE);

@@ -31,7 +31,9 @@ statuses! {
     OK = 200 "OK";
     ALTERNATIVE_SERVICE = 380 "Alternative Service";
     BAD_REQUEST = 400 "Bad Request";
+    UNAUTHORIZED = 401 "Unauthorized";
     FORBIDDEN = 403 "Forbidden";
+    METHOD_NOT_ALLOWED = 405 "Method Not Allowed";
     REQUEST_TIMEOUT = 408 "Request Timeout";
     UNSUPPORTED_URI_SCHEME = 416 "Unsupported URI Scheme";
     BAD_EXTENSION = 420 "Bad Extension";
@@ -41,6 +43,7 @@ statuses! {
     TOO_MANY_HOPS = 483 "Too Many Hops";
     BUSY_HERE = 486 "Busy Here";
     REQUEST_TERMINATED = 487 "Request Terminated";
+    BAD_EVENT = 489 "Bad Event";
     SERVER_ERROR = 500 "Server Internal Error";
     NOT_IMPLEMENTED = 501 "Not Implemented";
     SERVICE_UNAVAILABLE = 503 "Service Unavailable";

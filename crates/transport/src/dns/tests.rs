@@ -66,7 +66,7 @@ async fn naptr_then_srv_then_addresses() {
     let dns = Dns::new(&[server.1]).unwrap();
     let (tcp, udp_v6, udp_v4) =
         ("TCP 192.0.2.1:5070", "UDP [2001:db8::2]:5081", "UDP 192.0.2.1:5082");
-    let cases: [(&str, Option<u16>, Option<Transport>, &[&str]); 7] = [
+    let cases: [(_, _, _, &[&str]); 7] = [
         ("full.example", None, None, &[tcp, udp_v6, udp_v4]),
         ("full.example", Some(5099), None, &["UDP 192.0.2.9:5099"]),
         ("full.example", None, Some(Transport::Tcp), &["TCP 192.0.2.9:5060"]),
