@@ -3,14 +3,21 @@
 use mayday_emergency::AccessInfo;
 use mayday_emergency::header::{CELLULAR_NETWORK_INFO, P_ACCESS_NETWORK_INFO};
 use mayday_region::{PolicySpec, UnregisteredCalls};
-use mayday_sip::Message;
 use mayday_sip::header::Name;
+use mayday_sip::{Message, split_params};
 
-/// The country code of the phone's cell. On WLAN, of the cell that it last camped on.
+/// Seconds after which the cell that a phone on WLAN last camped on says nothing of its country.
+const STALE_CELL: u64 = 600;
+
+/// The country code of the phone's cell. On WLAN, of the cell that it has lately camped on.
 pub(crate) fn mcc(request: &Message) -> Option<u16> {
-    let mut values =
-        values(request, P_ACCESS_NETWORK_INFO).chain(values(request, CELLULAR_NETWORK_INFO));
-    values.find_map(|info| Some(info.cell?.first()?.plmn().mcc()))
+    let age = |value: &[u8]| split_params(value).1.get("cell-info-age")?.parse::<u64>().ok();
+    let is_stale =
+        request.headers.list(CELLULAR_NETWORK_INFO).any(|value| age(value) > Some(STALE_CELL));
+    let camped = values(request, CELLULAR_NETWORK_INFO).filter(|_| !is_stale);
+    values(request, P_ACCESS_NETWORK_INFO)
+        .chain(camped)
+        .find_map(|info| Some(info.cell?.first()?.plmn().mcc()))
 }
 
 /// Whether policy takes an emergency call without a registration, on this phone's access.

@@ -36,7 +36,12 @@ impl Alternative<'_> {
     pub(crate) fn refuse_registration(&self, may_call_anonymously: bool) -> Message {
         let reason = "the emergency registration failed";
         if self.policy.refused_registration == RefusedRegistration::Redirect {
-            return self.alternative_service(None, reason);
+            // A phone of the early schema takes this action to mean that it should try another network.
+            let can_say_so =
+                may_call_anonymously && self.policy.ims_xml_schema == ImsXmlSchema::Version1;
+            let action =
+                if can_say_so { Action::AnonymousCall } else { Action::EmergencyRegistration };
+            return self.alternative_service(Some(action), reason);
         }
         let mut response = self.request.refuse(Refusal { status: Status::FORBIDDEN, reason });
         if may_call_anonymously {

@@ -3,6 +3,8 @@
 use mayday_sip::header::Name;
 use mayday_sip::{Flow, Message, Transport, split_list};
 
+use crate::screening::mentions;
+
 const AUTHORIZATION: Name = Name::new("Authorization");
 const WWW_AUTHENTICATE: Name = Name::new("WWW-Authenticate");
 
@@ -15,7 +17,7 @@ pub(crate) fn mark_protection(register: &mut Message, flow: Flow) {
         _ => br#"integrity-protected="ip-assoc-pending""#,
     };
     edit(register, AUTHORIZATION, |params| {
-        params.retain(|param| !is_named(param, "integrity-protected"));
+        params.retain(|param| !mentions(param, "integrity-protected"));
         if params.iter().any(|param| is_named(param, "response") && !param.ends_with(b"\"\"")) {
             params.push(mark);
         }
@@ -33,8 +35,9 @@ fn edit(message: &mut Message, name: Name, change: impl Fn(&mut Vec<&[u8]>)) {
     let values: Vec<Vec<u8>> = message.headers.all(name).map(<[u8]>::to_vec).collect();
     message.headers.remove(name);
     for value in &values {
-        let (scheme, rest) =
-            value.split_at(value.iter().position(u8::is_ascii_whitespace).unwrap_or(value.len()));
+        let (scheme, rest) = value.split_at(
+            value.iter().position(|byte| !byte.is_ascii_alphanumeric()).unwrap_or(value.len()),
+        );
         let mut params: Vec<&[u8]> = split_list(rest).collect();
         change(&mut params);
         message.headers.append(name, [scheme, b" ", &params.join(&b", "[..])].concat());

@@ -1,6 +1,7 @@
 //! Registrations: what the P-CSCF keeps of each, and how it asks for them.
 
 mod cache;
+mod redis_layout;
 mod shared;
 
 use std::sync::Arc;
@@ -13,6 +14,9 @@ pub(crate) use shared::Bindings;
 
 /// Names a binding for as long as it is refreshed: a hash of what identifies it at the registrar.
 pub(crate) type BindingId = [u8; 16];
+
+/// TS 24.229 5.1.1.2.1: the longest registration that a phone asks for.
+pub(crate) const LONGEST: Duration = Duration::from_secs(600_000);
 
 /// One registration of one phone (TS 24.229 5.2.2.1). Redis holds it as this protobuf message.
 #[derive(Clone, PartialEq, prost::Message)]
@@ -43,6 +47,12 @@ pub struct Binding {
     /// Redis is put back by a replica that knows it.
     #[prost(bool, tag = "10")]
     pub(crate) has_ended: bool,
+    /// When it last changed, in milliseconds since 1970. Of two copies, the later one counts.
+    #[prost(uint64, tag = "11")]
+    pub(crate) version: u64,
+    /// The URI that the phone registered.
+    #[prost(string, tag = "12")]
+    pub(crate) contact: String,
 }
 
 /// Which bindings are meant.
@@ -59,17 +69,15 @@ pub enum Selector {
 pub enum Question {
     /// Which are live.
     Find(Selector),
-    /// Keep this one for so long.
-    Bind(Box<Binding>, Duration),
-    /// End these.
-    Unbind(Selector),
+    /// End some, and then keep one for so long.
+    Change { end: Vec<Selector>, bind: Option<(Box<Binding>, Duration)> },
 }
 
 /// The bindings that a question found or changed.
 #[derive(Debug, Default)]
 pub struct Found {
     pub(crate) bindings: Vec<Arc<Binding>>,
-    /// There are no others: Redis was asked, or there is no Redis.
+    /// There are no others: Redis was asked and has lost nothing, or there is no Redis.
     pub(crate) is_complete: bool,
 }
 

@@ -7,7 +7,7 @@ use mayday_proto::{Decision, Registration};
 use mayday_region::{EmergencyPath, OWN_ECSCF, Snapshot};
 use mayday_runtime::{Handover, Record};
 use mayday_sip::header::ROUTE;
-use mayday_sip::{Hop, Message, Moment, Outcome, Patience, Setback, Step};
+use mayday_sip::{Flow, Hop, Message, Moment, Outcome, Patience, Setback, Step};
 
 use crate::alternative::Alternative;
 use crate::bindings::Binding;
@@ -17,6 +17,8 @@ use crate::{Pcscf, home, identity};
 
 /// One way to an E-CSCF.
 enum Way {
+    /// As an ordinary call, to the private network that the caller belongs to.
+    Normally,
     /// Along the Service-Route, and then to the E-CSCF with this URI.
     ViaScscf(String),
     Own,
@@ -29,6 +31,7 @@ pub struct EmergencyRequest {
     pub(crate) record: Record,
     region: Arc<Snapshot>,
     binding: Option<Arc<Binding>>,
+    flow: Flow,
     /// The way being tried comes first.
     ways: VecDeque<Way>,
 }
@@ -38,6 +41,7 @@ impl EmergencyRequest {
         record: Record,
         region: Arc<Snapshot>,
         binding: Option<Arc<Binding>>,
+        flow: Flow,
     ) -> Self {
         let policy = region.policy();
         let way =
@@ -51,7 +55,13 @@ impl EmergencyRequest {
         {
             ways.push_front(Way::ViaScscf(ecscf.clone()));
         }
-        Self { record, region, binding, ways }
+        Self { record, region, binding, flow, ways }
+    }
+
+    /// The caller routes the request normally. If that fails, it goes on as an emergency one.
+    pub(crate) fn try_normal_routing_first(&mut self) {
+        self.ways.retain(|way| !matches!(way, Way::ViaScscf(_)));
+        self.ways.push_front(Way::Normally);
     }
 
     /// Sends the request the current way, or answers 380 if none is left.
@@ -69,7 +79,7 @@ impl EmergencyRequest {
         signature.charge(&mut onward, toward, &self.region);
 
         let step = match way {
-            Way::Own => self.handover().start(onward, &self.record),
+            Way::Own | Way::Normally => self.handover().start(onward, &self.record),
             Way::Sip(ecscf) => {
                 Step::forward(onward, Hop::Uri(ecscf.clone()), self.patience(), None)
             }
@@ -99,7 +109,7 @@ impl EmergencyRequest {
         let our_uri = &self
             .binding
             .as_ref()
-            .map_or_else(|| signature.uri(policy), |binding| binding.path.clone());
+            .map_or_else(|| signature.uri(self.flow), |binding| binding.path.clone());
         let Decision { service, .. } = &*self.record.decision;
         let is_registered = self.record.decision.registration() == Registration::Emergency;
         Step::respond(Alternative { request, policy, our_uri }.redirect(
@@ -120,7 +130,7 @@ impl EmergencyRequest {
         let same_way = match self.ways.front() {
             Some(Way::Own) => self.handover().after(setback, &mut self.record, now),
             // The S-CSCF is only a detour, so nothing short of a 6xx from it ends the call.
-            Some(Way::ViaScscf(_)) if setback.cause.code() < Some(600) => {
+            Some(Way::Normally | Way::ViaScscf(_)) if setback.cause.code() < Some(600) => {
                 self.record.failed("s-cscf", setback, now);
                 None
             }
@@ -150,7 +160,8 @@ impl EmergencyRequest {
         else {
             return Handover::report(self.record, outcome);
         };
-        self.record.tried("e-cscf", Some(holder.flow), status.to_string(), now);
+        let target = if let Some(Way::Sip(ecscf)) = self.ways.front() { ecscf } else { "s-cscf" };
+        self.record.tried(target, Some(holder.flow), status.to_string(), now);
         Some(self.record.close(outcome))
     }
 
@@ -163,10 +174,17 @@ impl EmergencyRequest {
         Handover::to_ecscf(&self.region.policy().timers)
     }
 
-    /// As for our own E-CSCF, but with time for UDP to retransmit.
-    fn patience(&self) -> Patience {
-        let (own, silence) =
-            (self.handover().patience(), Some(self.region.policy().timers.psap_silence()));
-        Patience { silence, last_silence: own.last_silence.filter(|_| self.ways.len() == 1), ..own }
+    /// For a SIP hop: as long as for a search for a PSAP, and for the last as for our own E-CSCF.
+    pub(crate) fn patience(&self) -> Patience {
+        let (own, timers, is_last) =
+            (self.handover().patience(), &self.region.policy().timers, self.ways.len() == 1);
+        let is_detour = matches!(self.ways.front(), Some(Way::ViaScscf(_)));
+        Patience {
+            silence: Some(timers.psap_silence()),
+            progress: Some(if is_detour { timers.psap_progress() } else { timers.psap_search() }),
+            last_silence: own.last_silence.filter(|_| is_last),
+            last_progress: own.progress.filter(|_| is_last),
+            ..own
+        }
     }
 }

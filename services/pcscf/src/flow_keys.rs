@@ -2,13 +2,18 @@
 //! host's binding.
 
 use mayday_sip::header::CONTACT;
-use mayday_sip::{DEFAULT_PORT, Flow, Host, Message, Source, Transport};
+use mayday_sip::{Address, DEFAULT_PORT, Flow, Host, Message, Source, Transport};
 
-/// The keys of a binding that `register` made.
-pub(crate) fn of_registration(register: &Message, flow: Flow, source: &Source) -> Vec<String> {
+/// The keys of the binding that `register` makes for `contact`. Its own flow's comes first.
+pub(crate) fn of_registration(
+    register: &Message,
+    contact: Option<&Address<'_>>,
+    flow: Flow,
+    source: &Source,
+) -> Vec<String> {
     let mut keys = vec![own(flow, source)];
     if source.connection().is_none() {
-        keys.extend(listening_at(register, flow));
+        keys.extend(listening_at(register, contact, flow));
     }
     keys
 }
@@ -17,7 +22,7 @@ pub(crate) fn of_registration(register: &Message, flow: Flow, source: &Source) -
 pub(crate) fn of_request(request: &Message, flow: Flow, source: &Source) -> Vec<String> {
     let mut keys = vec![own(flow, source)];
     if matches!(flow, Flow::Sip { transport: Transport::Tcp, .. }) {
-        keys.extend(listening_at(request, flow));
+        keys.extend(listening_at(request, request.address(CONTACT).as_ref(), flow));
     }
     keys
 }
@@ -36,8 +41,8 @@ fn own(flow: Flow, source: &Source) -> String {
 
 /// A phone that registered on UDP sends a large request on TCP, from a port of its kernel's choice.
 /// It is then known by its IP address together with the address that it says it listens at.
-fn listening_at(request: &Message, flow: Flow) -> Vec<String> {
-    let contact = request.address(CONTACT).and_then(|contact| contact.sip_uri());
+fn listening_at(request: &Message, contact: Option<&Address<'_>>, flow: Flow) -> Vec<String> {
+    let contact = contact.and_then(Address::sip_uri);
     let stated =
         [contact.map(|uri| (uri.host, uri.port)), request.via().map(|via| (via.host, via.port))];
     let key = |(host, port): (Host<'_>, Option<u16>)| {

@@ -8,15 +8,21 @@ use mayday_sip::{Address, Message, SipUri, unescape};
 
 use crate::bindings::Binding;
 
-/// Of the bindings on a request's own flow, the one that it names, or else the first.
+/// Of `bindings`, which are those of the request's flow, the one that it names, or else the first.
+///
+/// Phones behind one NAT can look alike on TCP. Then there is no first, since a wrong identity
+/// would send the PSAP's callback to someone else.
 pub(crate) fn choose<'a>(
     request: &Message,
-    mut bindings: impl Iterator<Item = &'a Arc<Binding>> + Clone,
+    bindings: &[&'a Arc<Binding>],
 ) -> Option<&'a Arc<Binding>> {
     let mut claims = request.headers.list(P_PREFERRED_IDENTITY).chain(request.headers.get(FROM));
     let named = claims
-        .find_map(|claim| bindings.clone().find(|binding| registered(binding, claim).is_some()));
-    named.or_else(|| bindings.next())
+        .find_map(|claim| bindings.iter().find(|binding| registered(binding, claim).is_some()));
+    let is_of_all = |first: &&&Arc<Binding>| {
+        bindings.iter().all(|other| other.keys.first() == first.keys.first())
+    };
+    named.or_else(|| bindings.first().filter(is_of_all)).copied()
 }
 
 /// Asserts the identity that the phone prefers if that is registered, or else the default one.

@@ -9,6 +9,7 @@ mod emergency;
 mod flow_keys;
 mod home;
 mod identity;
+mod listeners;
 mod memo;
 mod originating;
 mod registration;
@@ -28,6 +29,7 @@ use mayday_runtime::{Bound, Process, ProxyService, ProxySettings, service};
 
 use bindings::Bindings;
 pub use bindings::Cache;
+pub use listeners::Listeners;
 pub use role::Pcscf;
 pub use settings::{Edge, Settings};
 
@@ -40,7 +42,7 @@ pub fn start(
     let bindings = Bindings::new(settings.edge.redis_url.as_deref(), process.journal())
         .context("--redis-url")?;
     process.spawn("the bindings' upkeep", Arc::clone(&bindings).upkeep().map(Ok));
-    let (sip, emergency_interfaces) = settings.edge.interfaces()?;
+    let (sip, listeners) = settings.edge.interfaces()?;
     let region = process.region();
     let service = ProxyService::<Pcscf> {
         name: service::PCSCF,
@@ -51,5 +53,5 @@ pub fn start(
         needs_next: region.current().policy().ecscfs == [OWN_ECSCF],
         hides_topology: false,
     };
-    service.start(|config| Pcscf::new(region, config, emergency_interfaces), proxy, process)
+    service.start(|config| Pcscf::new(region, config, listeners), proxy, process)
 }

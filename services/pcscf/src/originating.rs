@@ -6,7 +6,7 @@ use mayday_emergency::header::P_PRIVATE_NETWORK_INDICATION;
 use mayday_proto::Registration;
 use mayday_region::{Origin, Snapshot};
 use mayday_runtime::Record;
-use mayday_sip::{Message, Moment, Refusal, Status, Step};
+use mayday_sip::{Flow, Message, Moment, Patience, Refusal, Status, Step};
 
 use crate::bindings::{Binding, Found};
 use crate::emergency::EmergencyRequest;
@@ -19,6 +19,7 @@ use crate::{Pcscf, access, home, identity};
 pub(crate) struct Originating<'a> {
     pub(crate) request: &'a Message,
     pub(crate) found: Found,
+    pub(crate) flow: Flow,
     pub(crate) is_on_emergency_bearer: bool,
     pub(crate) region: Arc<Snapshot>,
 }
@@ -27,20 +28,22 @@ impl Originating<'_> {
     /// The Request-URI alone says whether it is an emergency request, whatever the Route says.
     pub(crate) fn decide(&self, signature: &mut Signature, now: Moment) -> (Call, Step<Pcscf>) {
         let (request, region) = (self.request, &self.region);
-        let binding = self.binding(true).or_else(|| self.binding(false));
+        let binding = self.binding(|_| true);
         let origin = Origin {
             home_domain: binding.map(|binding| &*binding.home_domain),
             mcc: access::mcc(request),
         };
         let Some(identifier) = region.recognise(request.uri(), origin) else {
-            return (Call::Ordinary, self.route_normally(signature));
+            return (Call::Ordinary, self.route_normally(signature, home::PATIENCE));
         };
         let is_own_user = origin.home_domain.is_some_and(|domain| region.is_home(domain));
         let facts = EmergencyFacts {
             registration: match binding {
                 Some(binding) if binding.is_emergency => Registration::Emergency,
                 Some(_) => Registration::Ordinary,
-                None if self.found.is_complete => Registration::None,
+                None if self.found.is_complete && self.found.bindings.is_empty() => {
+                    Registration::None
+                }
                 None => Registration::Unknown,
             },
             service: &identifier.service,
@@ -58,9 +61,13 @@ impl Originating<'_> {
         if let Treatment::Redirect(cause) | Treatment::Forbid(cause) = treatment {
             record.decision.refusal = cause.into();
         }
-        let call = EmergencyRequest::new(record, Arc::clone(region), binding.cloned());
+        let mut call =
+            EmergencyRequest::new(record, Arc::clone(region), binding.cloned(), self.flow);
         let step = match treatment {
-            Treatment::RouteNormally => return (Call::Ordinary, self.route_normally(signature)),
+            Treatment::RouteNormally => {
+                call.try_normal_routing_first();
+                self.route_normally(signature, call.patience())
+            }
             Treatment::Forward => call.forward(request, signature),
             Treatment::Redirect(cause) => call.redirect(request, signature, cause),
             Treatment::Forbid(cause) => self.forbid(cause),
@@ -69,8 +76,10 @@ impl Originating<'_> {
     }
 
     /// 5.2.6.3.3: along the Service-Route, with the registered identity.
-    fn route_normally(&self, signature: &mut Signature) -> Step<Pcscf> {
-        let Some(binding) = self.binding(false).filter(|_| !self.is_on_emergency_bearer) else {
+    fn route_normally(&self, signature: &mut Signature, patience: Patience) -> Step<Pcscf> {
+        let Some(binding) =
+            self.binding(|binding| !binding.is_emergency).filter(|_| !self.is_on_emergency_bearer)
+        else {
             return self
                 .forbid("without an ordinary registration, only emergency requests are served");
         };
@@ -84,15 +93,15 @@ impl Originating<'_> {
             onward.headers.append(P_PRIVATE_NETWORK_INDICATION, &binding.home_domain);
         }
         let memo = Memo { has_priority: false, binding: Some(binding.id()) };
-        Step::forward(onward, hop, home::PATIENCE, None).remembering(memo.encode())
+        Step::forward(onward, hop, patience, None).remembering(memo.encode())
     }
 
-    fn binding(&self, is_emergency: bool) -> Option<&Arc<Binding>> {
-        let bindings = self.found.bindings.iter();
-        identity::choose(
-            self.request,
-            bindings.filter(move |binding| binding.is_emergency == is_emergency),
-        )
+    /// Where a user has both, the emergency registration counts.
+    fn binding(&self, may_carry: impl Fn(&Binding) -> bool) -> Option<&Arc<Binding>> {
+        let mut bindings: Vec<_> =
+            self.found.bindings.iter().filter(|binding| may_carry(binding)).collect();
+        bindings.sort_by_key(|binding| !binding.is_emergency);
+        identity::choose(self.request, &bindings)
     }
 
     /// TS 23.167 4.1 item 25: only while the user is not roaming.

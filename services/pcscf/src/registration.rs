@@ -13,17 +13,15 @@ use mayday_sip::{
 use ring::digest::{SHA256, digest};
 
 use crate::alternative::Alternative;
-use crate::bindings::{Binding, BindingId, Question, Selector};
+use crate::bindings::{Binding, BindingId, LONGEST, Question, Selector};
 use crate::identity::canonical;
 use crate::memo::Memo;
 use crate::signature::{Signature, Toward, network_name};
 use crate::{Pcscf, access, authorization, flow_keys, home};
 
-/// TS 24.229 5.1.1.2.1: the longest that a phone asks for.
-const LONGEST: u64 = 600_000;
 /// RFC 3261 10.2.4: what a 200 means if it does not say.
 const UNSTATED: u64 = 3600;
-/// The most identities and Service-Route values that a binding keeps.
+/// The most contacts, identities and Service-Route values that are read.
 const MAX_VALUES: usize = 64;
 
 const NO_HOME: Refusal =
@@ -33,24 +31,16 @@ const NOT_FOR_EMERGENCY: Refusal = Refusal {
     reason: "an emergency bearer takes emergency registrations only",
 };
 
-/// What a REGISTER asks for.
-enum Intent {
-    /// It has no Contact.
-    Fetch,
-    /// To add, refresh or remove the binding with this [`contact_key`].
-    One(String),
-    /// `Contact: *`
-    RemoveAll,
-}
-
 /// A REGISTER that has no final response yet.
 pub struct Registering {
     region: Arc<Snapshot>,
-    intent: Intent,
-    user: String,
-    is_removal: bool,
-    /// As far as the request tells.
+    /// The bindings that it asks to remove.
+    removals: Vec<Selector>,
+    /// The [`contact_key`] of the first contact that it asks to add or refresh.
+    wanted: Option<String>,
+    /// That contact's binding, as far as the request tells.
     binding: Binding,
+    flow: Flow,
 }
 
 impl Registering {
@@ -64,18 +54,23 @@ impl Registering {
         let to = request.address(TO).map_or("", |to| to.uri);
         let domain =
             SipUri::parse(to).map(|uri| uri.host.to_string().to_lowercase()).unwrap_or_default();
-        let contact = request.address(CONTACT);
-        let has_sos =
-            |contact: Address<'_>| contact.params.has("sos") || is_for_emergency(&contact);
-        let is_emergency = domain.starts_with("sos.") || contact.is_some_and(has_sos);
-        let intent = match contact {
-            None => Intent::Fetch,
-            Some(Address { uri: "*", .. }) => Intent::RemoveAll,
-            Some(contact) => Intent::One(contact_key(&contact)),
-        };
         let user = canonical(to);
-        let id = binding_id(&user, &intent, is_emergency);
-        let mut keys = flow_keys::of_registration(request, flow, &source);
+        let is_emergency = |contact: &Address<'_>| {
+            domain.starts_with("sos.") || contact.params.has("sos") || is_for_emergency(contact)
+        };
+        let id = |contact: &Address<'_>| binding_id(&user, contact, is_emergency(contact));
+
+        let contacts = request.headers.list(CONTACT).filter_map(Address::parse).take(MAX_VALUES);
+        let (removed, kept): (Vec<_>, Vec<_>) = contacts
+            .partition(|contact| contact.uri == "*" || seconds(contact, request) == Some(0));
+        let removal = |contact: &Address<'_>| match contact.uri {
+            "*" => Selector::Keys(vec![flow_keys::of_user(&user)]),
+            _ => Selector::Id(id(contact)),
+        };
+        let subject = kept.first().or(removed.first());
+        let (id, is_emergency) =
+            (subject.map(id).unwrap_or_default(), subject.is_some_and(is_emergency));
+        let mut keys = flow_keys::of_registration(request, subject, flow, &source);
         keys.extend((!is_emergency).then(|| flow_keys::of_user(&user)));
         let binding = Binding {
             id: id.into(),
@@ -86,16 +81,17 @@ impl Registering {
             // A registrar that is no S-CSCF sends no P-Associated-URI, and vouches for To alone.
             identities: vec![format!("<{to}>").into()],
             path: signature.path(&id, region.policy()),
+            contact: subject.map(|contact| contact.uri.into()).unwrap_or_default(),
             ..Binding::default()
         };
-        let is_removal = contact.is_some_and(|contact| seconds(&contact, request) == Some(0));
-        Self { region, intent, user, is_removal, binding }
+        let (removals, wanted) =
+            (removed.iter().map(removal).collect(), kept.first().map(contact_key));
+        Self { region, removals, wanted, binding, flow }
     }
 
     pub(crate) fn forward(
         &self,
         request: &Message,
-        flow: Flow,
         is_on_emergency_bearer: bool,
         signature: &mut Signature,
     ) -> Step<Pcscf> {
@@ -115,7 +111,7 @@ impl Registering {
         }
         onward.headers.append(P_VISITED_NETWORK_ID, network_name(&self.region));
         signature.charge(&mut onward, Toward::Home, &self.region);
-        authorization::mark_protection(&mut onward, flow);
+        authorization::mark_protection(&mut onward, self.flow);
         let memo = Memo { has_priority: self.binding.is_emergency, binding: None };
         Step::forward(onward, Hop::Uri(home_proxy), self.patience(), None)
             .remembering(memo.encode())
@@ -133,20 +129,16 @@ impl Registering {
 
     /// What a 200 changes. A contact that it does not list, or lists as expired, is gone.
     pub(crate) fn change(&self, ok: &Message) -> Option<Question> {
-        let ours = match &self.intent {
-            Intent::Fetch => return None,
-            Intent::RemoveAll => {
-                return Some(Question::Unbind(Selector::Keys(vec![flow_keys::of_user(
-                    &self.user,
-                )])));
-            }
-            Intent::One(key) => {
-                ok.headers.list(CONTACT).filter_map(Address::parse).find(|c| contact_key(c) == *key)
-            }
+        let mut end = self.removals.clone();
+        let Some(wanted) = &self.wanted else {
+            return (!end.is_empty()).then_some(Question::Change { end, bind: None });
         };
+        let ours =
+            ok.headers.list(CONTACT).filter_map(Address::parse).find(|c| contact_key(c) == *wanted);
         let lifetime = ours.map_or(0, |contact| seconds(&contact, ok).unwrap_or(UNSTATED));
         if lifetime == 0 {
-            return Some(Question::Unbind(Selector::Id(self.binding.id())));
+            end.push(Selector::Id(self.binding.id()));
+            return Some(Question::Change { end, bind: None });
         }
         let values =
             |name: Name| ok.headers.list(name).take(MAX_VALUES).map(<[u8]>::to_vec).collect();
@@ -154,15 +146,16 @@ impl Registering {
         if ok.headers.get(P_ASSOCIATED_URI).is_some() {
             binding.identities = values(P_ASSOCIATED_URI);
         }
-        Some(Question::Bind(Box::new(binding), Duration::from_secs(lifetime.min(LONGEST))))
+        let bind = Some((Box::new(binding), Duration::from_secs(lifetime).min(LONGEST)));
+        Some(Question::Change { end, bind })
     }
 
     /// 5.2.10.5: a failed emergency registration tells the phone what it can still do.
     fn fail(&self, request: &Message, cause: Cause<'_>, signature: &Signature) -> Step<Pcscf> {
         let asks_to_try_again = matches!(cause.code(), Some(401 | 407 | 423));
-        if self.binding.is_emergency && !self.is_removal && !asks_to_try_again {
+        if self.binding.is_emergency && self.wanted.is_some() && !asks_to_try_again {
             let policy = self.region.policy();
-            let alternative = Alternative { request, policy, our_uri: &signature.uri(policy) };
+            let alternative = Alternative { request, policy, our_uri: &signature.uri(self.flow) };
             return Step::respond(
                 alternative.refuse_registration(access::allows_unregistered(request, policy)),
             );
@@ -202,9 +195,10 @@ fn contact_key(contact: &Address<'_>) -> String {
     }
 }
 
-fn binding_id(user: &str, intent: &Intent, is_emergency: bool) -> BindingId {
-    let contact = if let Intent::One(key) = intent { key } else { "" };
-    let hash = digest(&SHA256, format!("{user}\n{contact}\n{is_emergency}").as_bytes());
+/// TS 24.229 5.4.8.2: a user has one emergency registration, and a new one replaces it.
+fn binding_id(user: &str, contact: &Address<'_>, is_emergency: bool) -> BindingId {
+    let contact = if is_emergency { String::new() } else { contact_key(contact) };
+    let hash = digest(&SHA256, format!("{user}\n{contact}").as_bytes());
     hash.as_ref().first_chunk().copied().unwrap_or_default()
 }
 

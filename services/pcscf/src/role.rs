@@ -1,6 +1,5 @@
 //! Sorts each request into the procedure that treats it.
 
-use std::ops::Range;
 use std::time::Duration;
 
 use mayday_emergency::ServiceUrn;
@@ -16,6 +15,7 @@ use mayday_sip::{
 
 use crate::bindings::{BindingId, Found, Question, Selector};
 use crate::emergency::EmergencyRequest;
+use crate::listeners::Listeners;
 use crate::memo::Memo;
 use crate::originating::Originating;
 use crate::registration::Registering;
@@ -33,15 +33,13 @@ const NO_SUCH_PATH: Refusal =
 pub struct Pcscf {
     region: LiveRegion,
     signature: Signature,
-    emergency_interfaces: Range<usize>,
+    listeners: Listeners,
 }
 
 /// A request that has no final response yet.
 pub enum Call {
     /// From a phone whose bindings are being looked up.
-    Unidentified {
-        is_on_emergency_bearer: bool,
-    },
+    Unidentified(Flow),
     Emergency(Box<EmergencyRequest>),
     Ordinary,
     Registration(Box<Registering>),
@@ -49,14 +47,13 @@ pub enum Call {
 }
 
 impl Pcscf {
-    /// A P-CSCF for a proxy set up by `config`. Phones on `emergency_interfaces`, which index
-    /// [`Config::interfaces`], are on an emergency bearer.
-    pub fn new(region: LiveRegion, config: &Config, emergency_interfaces: Range<usize>) -> Self {
-        Self { region, signature: Signature::new(config), emergency_interfaces }
+    /// A P-CSCF for a proxy set up by `config`.
+    pub fn new(region: LiveRegion, config: &Config, listeners: Listeners) -> Self {
+        Self { region, signature: Signature::new(config), listeners }
     }
 
     fn is_on_emergency_bearer(&self, flow: Flow) -> bool {
-        matches!(flow, Flow::Sip { interface, .. } if self.emergency_interfaces.contains(&interface.into()))
+        self.listeners.is_for_emergency(flow)
             || self.region.current().is_emergency_bearer(flow.remote())
     }
 
@@ -84,7 +81,8 @@ impl Role for Pcscf {
     fn trusts(&mut self, request: &Message, from: Flow) -> bool {
         let by_connection = !matches!(from, Flow::Sip { transport: Transport::Udp, .. });
         let route = request.address(ROUTE).map_or("", |route| route.uri);
-        self.region.current().is_trusted(from.remote(), by_connection)
+        self.listeners.may_face_core(from)
+            && self.region.current().is_trusted(from.remote(), by_connection)
             && (request.to_tag().is_some() || self.addressee(request, route, true).is_some())
     }
 
@@ -118,15 +116,15 @@ impl Role for Pcscf {
         let Some(source) = source.filter(|_| !is_trusted) else {
             return (Call::Ordinary, Step::respond(request.refuse(NO_SUCH_PATH)));
         };
-        let is_on_emergency_bearer = self.is_on_emergency_bearer(flow);
         if request.method() == Method::Register {
+            let is_on_emergency_bearer = self.is_on_emergency_bearer(flow);
             let call =
                 Registering::new(request, flow, source, self.region.current(), &mut self.signature);
-            let step = call.forward(request, flow, is_on_emergency_bearer, &mut self.signature);
+            let step = call.forward(request, is_on_emergency_bearer, &mut self.signature);
             return (Call::Registration(Box::new(call)), step);
         }
         let keys = flow_keys::of_request(request, flow, &source);
-        (Call::Unidentified { is_on_emergency_bearer }, find(Selector::Keys(keys)))
+        (Call::Unidentified(flow), find(Selector::Keys(keys)))
     }
 
     /// An emergency request that a standard turns away still leaves its record.
@@ -161,10 +159,12 @@ impl Role for Pcscf {
         let (found, region) = (found.unwrap_or_default(), self.region.current());
         match *call {
             Call::Terminating(ref call) => call.deliver(request, &found, region.policy()),
-            Call::Unidentified { is_on_emergency_bearer } => {
+            Call::Unidentified(flow) => {
+                let is_on_emergency_bearer = self.is_on_emergency_bearer(flow);
                 let step;
-                (*call, step) = Originating { request, found, is_on_emergency_bearer, region }
-                    .decide(&mut self.signature, now);
+                (*call, step) =
+                    Originating { request, found, flow, is_on_emergency_bearer, region }
+                        .decide(&mut self.signature, now);
                 step
             }
             _ => Step::Relay,
@@ -182,7 +182,7 @@ impl Role for Pcscf {
             Call::Emergency(call) => call.after(setback, request, &mut self.signature, now),
             Call::Registration(call) => call.after(setback, request, &self.signature),
             Call::Terminating(_) => Terminating::after(setback, request),
-            Call::Ordinary | Call::Unidentified { .. } => {
+            Call::Ordinary | Call::Unidentified(_) => {
                 home::next_server(setback, home::PATIENCE).unwrap_or(Step::Relay)
             }
         }

@@ -1,7 +1,7 @@
 //! TS 24.229 5.2.1: what may not cross between a phone and the network.
 
 use mayday_emergency::header::{
-    CHARGING, GEOLOCATION, P_ACCESS_NETWORK_INFO, P_ASSERTED_IDENTITY,
+    CHARGING, GEOLOCATION, P_ACCESS_NETWORK_INFO, P_ASSERTED_IDENTITY, P_PREFERRED_IDENTITY,
     P_PRIVATE_NETWORK_INDICATION, P_VISITED_NETWORK_ID, PATH, PRIORITY, PRIVACY, RESOURCE_PRIORITY,
 };
 use mayday_sip::header::{Name, PROXY_REQUIRE, REQUIRE, VIA};
@@ -33,6 +33,9 @@ const KEEP_ALIVE: &str = "25";
 
 /// Removes whatever a phone is not trusted to say.
 pub(crate) fn from_phone(message: &mut Message) {
+    if message.status().is_some() {
+        message.headers.remove(P_PREFERRED_IDENTITY);
+    }
     let headers = &mut message.headers;
     for name in ASSERTED.into_iter().chain(CHARGING).chain(SECURITY_AGREEMENT) {
         headers.remove(name);
@@ -81,7 +84,7 @@ fn without_source(value: &[u8]) -> Edit {
     Edit::Replace(kept)
 }
 
-fn mentions(value: &[u8], word: &str) -> bool {
+pub(crate) fn mentions(value: &[u8], word: &str) -> bool {
     value.windows(word.len()).any(|window| window.eq_ignore_ascii_case(word.as_bytes()))
 }
 

@@ -1,13 +1,15 @@
 //! The P-CSCF's flags.
 
 use std::net::SocketAddr;
-use std::ops::Range;
+
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use mayday_runtime::{Advertised, Sip};
 use mayday_transport::Certificate;
 use mayday_transport::grpc::Target;
+
+use crate::Listeners;
 
 /// The flags of a P-CSCF that runs as its own process.
 #[derive(Clone, clap::Args)]
@@ -107,20 +109,23 @@ impl Edge {
         Self { sip: vec![address], ..Self::default() }
     }
 
-    /// The addresses to bind, and which of them are for emergency bearers.
+    /// The addresses to bind, and what each is for.
     ///
     /// Those for the core come first, since requests to a URI leave by the first that suits.
-    pub(crate) fn interfaces(self) -> anyhow::Result<(Vec<Sip>, Range<usize>)> {
+    pub(crate) fn interfaces(self) -> anyhow::Result<(Vec<Sip>, Listeners)> {
         let files = self.tls_cert.zip(self.tls_key);
         let certificate = files.map(|(chain, key)| Certificate::load(&chain, &key)).transpose()?;
         let first = self.core_sip.len() + self.sip.len();
-        let emergency = first..first + self.emergency_sip.len();
+        let listeners = Listeners {
+            core: 0..self.core_sip.len(),
+            emergency: first..first + self.emergency_sip.len(),
+        };
         let sip = vec![
             Sip { listen: self.core_sip, advertise: self.core_advertise, tls: None },
             Sip { listen: self.sip, advertise: self.advertise, tls: None },
             Sip { listen: self.emergency_sip, advertise: self.emergency_advertise, tls: None },
             Sip { listen: self.tls, advertise: self.tls_advertise, tls: certificate.map(Arc::new) },
         ];
-        Ok((sip, emergency))
+        Ok((sip, listeners))
     }
 }

@@ -2,7 +2,7 @@
 
 use mayday_emergency::header::P_CHARGING_VECTOR;
 use mayday_region::{PolicySpec, Snapshot};
-use mayday_sip::{Config, Host, Interface, Message, Sealer, SipUri};
+use mayday_sip::{Config, Flow, Host, Interface, Message, Sealer, SipUri};
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 
@@ -25,8 +25,7 @@ impl Signature {
     pub(crate) fn new(config: &Config) -> Self {
         // The proxy draws its secrets from the same seed, so this must be another stream.
         let random = StdRng::from_seed(config.seed.map(|byte| !byte));
-        let interfaces =
-            config.interfaces.iter().filter(|interface| !interface.is_tls).cloned().collect();
+        let interfaces = config.interfaces.clone();
         Self { interfaces, paths: Sealer::new("path", &config.token_keys), random }
     }
 
@@ -40,9 +39,13 @@ impl Signature {
         self.paths.open(SipUri::parse(uri)?.user?, &[])?.try_into().ok()
     }
 
-    /// Our URI for a phone that has no Path.
-    pub(crate) fn uri(&self, policy: &PolicySpec) -> String {
-        format!("sip:{}", self.address(policy))
+    /// Our URI for a phone on `flow` that has no Path.
+    pub(crate) fn uri(&self, flow: Flow) -> String {
+        let index = if let Flow::Sip { interface, .. } = flow { interface.into() } else { 0 };
+        format!(
+            "sip:{}",
+            self.interfaces.get::<usize>(index).map_or("", |interface| &interface.advertised)
+        )
     }
 
     /// TS 24.229 5.2.6.3.3: a new charging vector.
@@ -64,7 +67,12 @@ impl Signature {
             Some(Host::Ip(ip)) => ip.is_ipv4() == interface.bound.is_ipv4(),
             _ => true,
         };
-        let interface = self.interfaces.iter().find(suits).or(self.interfaces.first());
+        let interface = self
+            .interfaces
+            .iter()
+            .filter(|interface| !interface.is_tls)
+            .find(suits)
+            .or(self.interfaces.first());
         interface.map_or("", |interface| &interface.advertised)
     }
 }

@@ -2,7 +2,10 @@
 
 use mayday_emergency::header::{PRIORITY, RESOURCE_PRIORITY};
 use mayday_region::PolicySpec;
-use mayday_sip::{Cause, Message, Patience, Refusal, Return, Setback, Source, Status, Step};
+use mayday_sip::header::ROUTE;
+use mayday_sip::{
+    Cause, Host, Message, Patience, Refusal, Return, Setback, SipUri, Source, Status, Step,
+};
 
 use crate::Pcscf;
 use crate::bindings::Found;
@@ -40,6 +43,13 @@ impl Terminating {
             .list(PRIORITY)
             .any(|value| value.eq_ignore_ascii_case(b"psap-callback"));
         let mut onward = request.clone();
+        // Whoever knows a Path must not reach the phone's other ports with it.
+        if let Some(binding) = binding.filter(|_| self.last_known.is_none()) {
+            onward.headers.remove(ROUTE);
+            if place(request.uri()) != place(&binding.contact) {
+                onward.set_uri(&binding.contact);
+            }
+        }
         if let Some(priority) = policy.priority().filter(|_| is_callback) {
             onward.headers.set(RESOURCE_PRIORITY, priority);
         }
@@ -57,4 +67,8 @@ impl Terminating {
             _ => Step::Relay,
         }
     }
+}
+
+fn place(uri: &str) -> Option<(Host<'_>, Option<u16>)> {
+    SipUri::parse(uri).map(|uri| (uri.host, uri.port))
 }

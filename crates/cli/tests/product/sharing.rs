@@ -201,6 +201,28 @@ fn a_registration_made_while_redis_was_down_is_shared_once_it_is_back() {
 }
 
 #[test]
+fn when_redis_comes_back_empty_it_gets_the_latest_of_each_binding_and_nobody_is_refused() {
+    let (mut world, redis) = (World::new(), Redis::start());
+    let ((_stack, [first, second]), port) = (world.replicas(&redis), redis.port);
+    let (old, new) = (Party::new(), Party::new());
+    let mut registration = behind_nat();
+    world.register_on_udp(&mut registration, &old, &first);
+    drop(redis);
+    world.register_on_udp(&mut registration, &new, &second);
+
+    // The replica with the older copy writes last.
+    first.signal("STOP");
+    let _redis = Redis::start_on(port);
+    second.line(&[("message", "Redis is back")]);
+    first.signal("CONT");
+    first.line(&[("message", "Redis has lost its data; writing the bindings known here again")]);
+    assert_eq!(
+        (world.identities("new", &new, &first), world.identities("old", &old, &first)),
+        (2, 0)
+    );
+}
+
+#[test]
 fn a_connections_binding_is_its_own() {
     let (mut world, redis) = (World::new(), Redis::start());
     let (_stack, [first, _]) = world.replicas(&redis);

@@ -211,3 +211,15 @@ fn a_psap_ends_a_call_on_the_phones_own_connection() {
     stream.write_all(&received[2].reply(Status::OK).to_bytes()).unwrap();
     psap.expect("200 BYE", "tcp");
 }
+
+#[test]
+fn calls_are_taken_on_every_address_that_is_given() {
+    let (phone, psap, second) = (Party::new(), Party::new(), free_address());
+    let region = Region::copy(HARBOUR, psap.address);
+    let mayday = Mayday::up(&region, &["--sip", &second.to_string()]);
+    for (call_id, pcscf) in [("first", mayday.pcscf()), ("second", second)] {
+        let call =
+            establish(&from_the_south().invite(call_id, phone.address), &phone, pcscf, &psap);
+        assert_eq!(addressee(&call.invite), Some("south"));
+    }
+}

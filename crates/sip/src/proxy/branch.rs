@@ -9,6 +9,7 @@ use super::role::{Holder, Role};
 use super::table::ContextId;
 use super::way::{Callee, Way, target};
 use crate::codec::compose::INITIAL_MAX_FORWARDS;
+use crate::codec::syntax::split_text;
 use crate::codec::via::BRANCH_COOKIE;
 use crate::header::{CALL_ID, CONTACT, CSEQ, FROM, MAX_FORWARDS, Name, ROUTE, TO};
 use crate::time::earliest;
@@ -20,15 +21,26 @@ const BYE_SEQUENCE_GAP: u32 = 1000;
 /// A next hop that forks can answer more than once.
 const MAX_HANG_UPS: usize = 8;
 
-/// The Via branch of a context's `index`th branch.
-pub(super) fn branch_param(context: ContextId, index: usize) -> String {
-    format!("{BRANCH_COOKIE}{context:016x}.{index}")
+/// What our Via branch says.
+#[derive(Clone, Copy)]
+pub(super) struct BranchId {
+    pub(super) context: ContextId,
+    /// Random for each context. A sender can make the same id twice, and so might learn it.
+    pub(super) secret: u64,
+    pub(super) index: usize,
 }
 
-/// The reverse of [`branch_param`].
-pub(super) fn parse_branch_param(param: &str) -> Option<(ContextId, usize)> {
-    let (context, index) = param.strip_prefix(BRANCH_COOKIE)?.split_once('.')?;
-    Some((ContextId::from_str_radix(context, 16).ok()?, index.parse().ok()?))
+impl BranchId {
+    pub(super) fn param(self) -> String {
+        format!("{BRANCH_COOKIE}{:x}.{:x}.{}", self.context, self.secret, self.index)
+    }
+
+    pub(super) fn parse(param: &str) -> Option<Self> {
+        let (context, rest) = split_text(param.strip_prefix(BRANCH_COOKIE)?, b'.')?;
+        let (secret, index) = split_text(rest, b'.')?;
+        let hex = |digits| u64::from_str_radix(digits, 16).ok();
+        Some(Self { context: hex(context)?, secret: hex(secret)?, index: index.parse().ok()? })
+    }
 }
 
 const REASON: Name = Name::new("Reason");

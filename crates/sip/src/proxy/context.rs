@@ -5,7 +5,7 @@ use std::time::Duration;
 use bytes::Bytes;
 
 use super::Output;
-use super::branch::Branch;
+use super::branch::{Branch, BranchId};
 use super::moving::Moving;
 use super::node::Node;
 use super::record_route::Ends;
@@ -31,6 +31,8 @@ pub(super) enum Purpose {
 
 pub(super) struct Context<R: Role> {
     pub(super) id: ContextId,
+    /// See [`BranchId::secret`].
+    pub(super) secret: u64,
     pub(super) purpose: Purpose,
     /// The request as it arrived. Only its outline is kept after the final response.
     pub(super) request: Message,
@@ -49,6 +51,7 @@ pub(super) struct Context<R: Role> {
 impl<R: Role> Context<R> {
     pub(super) fn new(
         id: ContextId,
+        secret: u64,
         purpose: Purpose,
         request: Message,
         upstream: Option<Upstream>,
@@ -57,6 +60,7 @@ impl<R: Role> Context<R> {
         let (search, branches) = (Some(Box::new(Search::new())), Vec::new());
         Self {
             id,
+            secret,
             purpose,
             request,
             upstream,
@@ -80,7 +84,7 @@ impl<R: Role> Context<R> {
 
     pub(super) fn on_response(
         &mut self,
-        index: usize,
+        BranchId { secret, index, .. }: BranchId,
         mut response: Message,
         from: Flow,
         node: &mut Node<R>,
@@ -92,7 +96,12 @@ impl<R: Role> Context<R> {
         let name = response.method_name();
         let method = Method::named(name.as_bytes());
         let is_ours = method == Method::Cancel || name == self.request.method_name();
-        if !is_ours || from.is_link() != branch.flow().is_link() {
+        // A host with several addresses may answer a call from another. A binding needs more.
+        let is_from_elsewhere = from.remote().ip() != branch.flow().remote().ip();
+        let is_forged = secret != self.secret
+            || from.is_link() != branch.flow().is_link()
+            || is_from_elsewhere && method == Method::Register;
+        if !is_ours || is_forged {
             return;
         }
         if method == Method::Cancel {
@@ -102,9 +111,7 @@ impl<R: Role> Context<R> {
             return;
         }
         // A peer is trusted to answer for itself, but whoever else has learnt the branch is not.
-        if branch.callee.party() == Party::Source
-            || from.remote().ip() != branch.flow().remote().ip()
-        {
+        if branch.callee.party() == Party::Source || is_from_elsewhere {
             node.role.screen(&mut response);
         }
         let holder = branch.holder;

@@ -51,6 +51,8 @@ impl<R: Role> Node<R> {
         request.headers.pop(ROUTE);
         if self.hides_topology {
             request.headers.remove(RECORD_ROUTE);
+        }
+        if self.hides_topology || onward.is_source_to_peer() {
             request.headers.remove(ROUTE);
             onward.folded.iter().rev().for_each(|route| request.headers.prepend(ROUTE, route));
         }

@@ -107,7 +107,14 @@ impl<R: Role> Proxy<R> {
         }
         let party = party(from, !is_trusted);
         let upstream = Upstream::new(&request, path, party, node.way_back(&request, path, party));
-        let mut context = Context::new(id, Purpose::Initial, request, Some(upstream), Bytes::new());
+        let mut context = Context::new(
+            id,
+            self.random.next_u64(),
+            Purpose::Initial,
+            request,
+            Some(upstream),
+            Bytes::new(),
+        );
         context.acknowledge_receipt(node, now);
         context.begin(call, step, node, now);
         self.table.insert(context);
@@ -153,7 +160,8 @@ impl<R: Role> Proxy<R> {
         let (id, upstream) = upstream.unzip();
         let id = id.unwrap_or_else(|| self.random.next_u64());
         let purpose = Purpose::InDialog(Moving::No);
-        let mut context = Context::new(id, purpose, request, upstream, memo);
+        let mut context =
+            Context::new(id, self.random.next_u64(), purpose, request, upstream, memo);
         context.acknowledge_receipt(&mut self.node, now);
         match course {
             Course::Recovering(call, step) => context.begin(call, step, &mut self.node, now),
@@ -223,6 +231,9 @@ impl<R: Role> Proxy<R> {
                 Status::UNSUPPORTED_URI_SCHEME,
                 "the schemes here are sip, sips, tel and urn",
             );
+        }
+        if in_dialog && request.method() == Method::Register {
+            return refuse(Status::BAD_REQUEST, "a REGISTER belongs to no dialog");
         }
         if !in_dialog && !from.is_link() && is_ping(request) {
             return Some(request.reply(if self.draining {

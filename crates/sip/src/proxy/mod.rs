@@ -223,13 +223,14 @@ impl<R: Role> Proxy<R> {
 
     /// RFC 6026 7.3: a response that matches no transaction is dropped.
     fn on_response(&mut self, mut response: Message, flow: Flow, now: Moment) {
-        let branch = response.sender_and_branch().and_then(|(_, b)| branch::parse_branch_param(b));
-        let (Some((id, index)), Ok(())) = (branch, intake::vet(&mut response, flow)) else {
+        let branch = response.sender_and_branch().and_then(|(_, b)| branch::BranchId::parse(b));
+        let (Some(branch), Ok(())) = (branch, intake::vet(&mut response, flow)) else {
             return;
         };
 
-        self.table
-            .update(id, |context| context.on_response(index, response, flow, &mut self.node, now));
+        self.table.update(branch.context, |context| {
+            context.on_response(branch, response, flow, &mut self.node, now)
+        });
         while let Some((request, way)) = self.node.originated.pop_front() {
             self.pursue(
                 request,

@@ -42,8 +42,10 @@ impl<R: Role> Node<R> {
             },
             memo: ends.memo.clone(),
         };
-        if self.hides_topology {
+        if self.hides_topology || onward.is_source_to_peer() {
             onward.folded = request.headers.list(RECORD_ROUTE).map(<[u8]>::to_vec).collect();
+        }
+        if self.hides_topology {
             request.headers.remove(RECORD_ROUTE);
         }
         let value = self.our_value(ends.callee_flow, &onward, request.call_id());
@@ -72,8 +74,12 @@ impl<R: Role> Node<R> {
             }
         };
         let onward = Onward {
+            folded: match next {
+                _ if self.hides_topology => std::mem::take(&mut beyond),
+                Some(Next::Peer(_)) if ends.caller.party == Party::Source => beyond.clone(),
+                _ => Vec::new(),
+            },
             next,
-            folded: if self.hides_topology { std::mem::take(&mut beyond) } else { Vec::new() },
             sender: match &ends.caller.way_back {
                 Some(Next::Peer(peer)) => authority(&peer.first_hop).into(),
                 _ => String::new(),

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::collections::VecDeque;
 use std::net::SocketAddr;
 
-use super::branch::{Branch, branch_param};
+use super::branch::{Branch, BranchId};
 use super::context::{Context, Purpose};
 use super::network::Located;
 use super::node::Node;
@@ -366,7 +366,8 @@ impl<R: Role> Context<R> {
         if node.hides_topology {
             request.headers.remove(VIA);
         }
-        let branch = branch_param(self.id, self.branches.len());
+        let branch =
+            BranchId { context: self.id, secret: self.secret, index: self.branches.len() }.param();
         let via = |flow: Flow| {
             let rport = if flow.is_reliable() { "" } else { ";rport" };
             let sender = node.network.our_address(flow);

@@ -9,7 +9,7 @@ use super::role::Role;
 use crate::{Flow, Moment};
 
 /// A keyed hash of the server transaction, or random where there is none. Nobody outside can
-/// guess one or make two collide, so it also serves in our Via branches.
+/// make two collide.
 pub(super) type ContextId = u64;
 
 /// Deadlines are rounded up to this, so that a busy proxy wakes for many at once.

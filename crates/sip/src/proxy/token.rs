@@ -12,7 +12,7 @@ use super::source::Source;
 pub(super) struct Onward {
     #[prost(oneof = "Next", tags = "1, 2, 3")]
     pub(super) next: Option<Next>,
-    /// The Route values beyond this service, where they are hidden from the sender.
+    /// The Route values beyond this service, where the sender's own are not used.
     #[prost(bytes = "vec", repeated, tag = "4")]
     pub(super) folded: Vec<Vec<u8>>,
     /// The sender's known `host:port`, if it is a peer.
@@ -29,6 +29,11 @@ pub(super) struct Onward {
 impl Onward {
     pub(super) fn is_from_source(&self) -> bool {
         self.sender_source != 0
+    }
+
+    /// A source must not choose where a peer sends its requests on to.
+    pub(super) fn is_source_to_peer(&self) -> bool {
+        self.is_from_source() && matches!(self.next, Some(Next::Peer(_)))
     }
 }
 

@@ -2,8 +2,9 @@
 
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
+use std::time::Duration;
 
-use super::{Binding, BindingId, Found, Question, Selector};
+use super::{Binding, BindingId, Found, LONGEST, Question, Selector};
 
 /// Past this many, the binding that expires first makes room.
 const CAPACITY: usize = 1_000_000;
@@ -24,14 +25,14 @@ impl Cache {
         self.expire(now);
         let bindings = match question {
             Question::Find(selector) => self.live(&selector),
-            Question::Bind(binding, lifetime) => {
-                let expires_at = now.saturating_add(lifetime.as_millis() as u64);
-                vec![self.put(Binding { expires_at, ..*binding })]
-            }
-            Question::Unbind(selector) => {
-                let live = self.live(&selector).into_iter();
-                live.map(|binding| self.put(Binding { has_ended: true, ..(*binding).clone() }))
-                    .collect()
+            Question::Change { end, bind } => {
+                let mut changed: Vec<Binding> =
+                    end.iter().flat_map(|selector| self.ended(selector, now)).collect();
+                changed.extend(bind.map(|(binding, lifetime)| Binding {
+                    expires_at: after(lifetime, now),
+                    ..*binding
+                }));
+                changed.into_iter().map(|binding| self.put_latest(binding, now)).collect()
             }
         };
         Found { bindings, is_complete: true }
@@ -54,10 +55,16 @@ impl Cache {
         }
     }
 
+    pub(super) fn all_ids(&self) -> impl Iterator<Item = BindingId> {
+        self.bindings.keys().copied()
+    }
+
+    /// Keeps `binding` unless a copy as late is here, and gives the one that counts.
     pub(super) fn put(&mut self, binding: Binding) -> Arc<Binding> {
         let id = binding.id();
-        if let Some(same) = self.bindings.get(&id).filter(|known| ***known == binding) {
-            return Arc::clone(same);
+        if let Some(known) = self.bindings.get(&id).filter(|known| known.version >= binding.version)
+        {
+            return Arc::clone(known);
         }
         self.remove(id);
         if let Some(&(_, first)) =
@@ -65,7 +72,7 @@ impl Cache {
         {
             self.remove(first);
         }
-        for key in binding.keys.iter().filter(|_| !binding.has_ended) {
+        for key in &binding.keys {
             let ids = self.by_key.entry(key.clone()).or_default();
             ids.drain(..ids.len().saturating_sub(MAX_PER_KEY - 1));
             ids.push(id);
@@ -80,6 +87,25 @@ impl Cache {
         {
             self.remove(id);
         }
+    }
+
+    fn put_latest(&mut self, binding: Binding, now: u64) -> Arc<Binding> {
+        let known = self.bindings.get(&binding.id()).map_or(0, |known| known.version);
+        self.put(Binding { version: now.max(known + 1), ..binding })
+    }
+
+    /// A binding that only other replicas know must end too, so its id is marked all the same.
+    fn ended(&self, selector: &Selector, now: u64) -> Vec<Binding> {
+        let ended = |id: BindingId| Binding {
+            id: id.into(),
+            has_ended: true,
+            expires_at: self
+                .bindings
+                .get(&id)
+                .map_or(after(LONGEST, now), |known| known.expires_at),
+            ..Binding::default()
+        };
+        self.ids(selector).into_iter().map(ended).collect()
     }
 
     fn live(&self, selector: &Selector) -> Vec<Arc<Binding>> {
@@ -101,15 +127,19 @@ impl Cache {
     }
 }
 
+fn after(lifetime: Duration, now: u64) -> u64 {
+    now.saturating_add(lifetime.as_millis() as u64)
+}
+
 #[cfg(test)]
 mod tests {
-    use std::time::Duration;
 
     use super::*;
 
     fn bind(cache: &mut Cache, id: u8, key: &str, seconds: u64) {
         let binding = Binding { id: vec![id; 16], keys: vec![key.into()], ..Binding::default() };
-        cache.answer(Question::Bind(Box::new(binding), Duration::from_secs(seconds)), 0);
+        let bind = Some((Box::new(binding), Duration::from_secs(seconds)));
+        cache.answer(Question::Change { end: Vec::new(), bind }, 0);
     }
 
     fn find(cache: &mut Cache, key: &str, now: u64) -> Vec<u8> {
@@ -128,6 +158,24 @@ mod tests {
         );
         assert!(find(&mut cache, "new", 20_000).is_empty());
         assert!(cache.bindings.is_empty() && cache.by_key.is_empty() && cache.by_expiry.is_empty());
+    }
+
+    #[test]
+    fn an_older_copy_neither_replaces_a_binding_nor_revives_one_that_ended_unseen() {
+        let older = |id| Binding {
+            id: vec![id; 16],
+            keys: vec!["old".into()],
+            expires_at: 9000,
+            version: 1,
+            ..Binding::default()
+        };
+        let mut cache = Cache::default();
+        bind(&mut cache, 1, "new", 10);
+        cache.answer(Question::Change { end: vec![Selector::Id([2; 16])], bind: None }, 5);
+        for id in [1, 2, 3] {
+            cache.put(older(id));
+        }
+        assert_eq!((find(&mut cache, "old", 5), find(&mut cache, "new", 5)), (vec![3], vec![1]));
     }
 
     #[test]

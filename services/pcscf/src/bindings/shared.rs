@@ -1,11 +1,4 @@
 //! Keeps this replica's bindings in step with the others', through Redis.
-//!
-//! | Key | Holds |
-//! |---|---|
-//! | `mayday:binding:{id in hex}` | a [`Binding`], until it expires |
-//! | `mayday:index:{key}` | a sorted set of the ids that have had this key, scored by expiry |
-//!
-//! An index only suggests: a binding that has moved no longer has the key.
 
 use std::collections::HashSet;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -13,19 +6,20 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, SystemTime};
 
 use mayday_runtime::Journal;
-use prost::Message as _;
+
 use redis::aio::{ConnectionManager, ConnectionManagerConfig};
 use redis::{Client, RedisError, RedisResult};
-use tokio::time::{sleep, timeout};
+use tokio::time::{Instant, sleep, timeout};
 
-use super::cache::MAX_PER_KEY;
-use super::{Binding, BindingId, Cache, Found, Question, Selector};
+use super::{Binding, BindingId, Cache, Found, Question, Selector, redis_layout};
 
 /// A call waits no longer than this for a read or a write.
 const LIMIT: Duration = Duration::from_millis(100);
 /// How often expired bindings are dropped, and unwritten ones tried again.
 const UPKEEP_EVERY: Duration = Duration::from_millis(250);
 const WRITE_BATCH: usize = 256;
+/// How long the replicas are given to write their bindings again, once Redis has lost its data.
+const RECOVERY: Duration = Duration::from_secs(60);
 
 /// The cache, and Redis if there is one.
 pub(crate) struct Bindings {
@@ -40,6 +34,23 @@ struct Local {
     cache: Cache,
     /// Cached bindings whose latest state Redis lacks.
     unwritten: HashSet<BindingId>,
+    epoch: Option<u64>,
+    /// When the epoch was last seen to change.
+    lost_at: Option<Instant>,
+}
+
+impl Local {
+    fn observe(&mut self, epoch: Option<u64>) {
+        if std::mem::replace(&mut self.epoch, epoch).is_some_and(|known| Some(known) != epoch) {
+            tracing::warn!("Redis has lost its data; writing the bindings known here again");
+            self.unwritten.extend(self.cache.all_ids());
+            self.lost_at = Some(Instant::now());
+        }
+    }
+
+    fn is_recovering(&self) -> bool {
+        self.lost_at.is_some_and(|at| at.elapsed() < RECOVERY)
+    }
 }
 
 impl Bindings {
@@ -56,13 +67,12 @@ impl Bindings {
         let Some(redis) = &self.redis else {
             return Some(self.local().cache.answer(question, now()));
         };
-        let is_complete = match &question {
-            Question::Find(selector) | Question::Unbind(selector) => {
-                self.succeeds(self.read(selector, redis.clone())).await
-            }
-            Question::Bind(..) => true,
+        let (selectors, changes) = match &question {
+            Question::Find(selector) => (std::slice::from_ref(selector), false),
+            Question::Change { end, .. } => (end.as_slice(), true),
         };
-        let changes = !matches!(question, Question::Find(_));
+        let is_read = selectors.is_empty() || self.succeeds(self.read(selectors, redis)).await;
+        let is_complete = is_read && !self.local().is_recovering();
         let Found { bindings, .. } = self.local().cache.answer(question, now());
         if changes && !bindings.is_empty() {
             self.local().unwritten.extend(bindings.iter().map(|binding| binding.id()));
@@ -76,7 +86,7 @@ impl Bindings {
         loop {
             self.local().cache.expire(now());
             if let Some(redis) = &self.redis {
-                // With nothing to write this is a ping, so that no call has to make the connection.
+                // With nothing to write, this still makes the connection and checks the epoch.
                 while self.succeeds(self.write(&self.next_batch(), redis.clone())).await
                     && !self.local().unwritten.is_empty()
                 {}
@@ -85,61 +95,22 @@ impl Bindings {
         }
     }
 
-    /// Brings what `selector` means into the cache.
-    async fn read(&self, selector: &Selector, mut redis: ConnectionManager) -> RedisResult<()> {
-        let mut ids = self.local().cache.ids(selector);
-        if let Selector::Keys(keys) = selector {
-            let mut pipeline = redis::pipe();
-            for key in keys {
-                pipeline.cmd("ZRANGE").arg(index_key(key)).arg(-(MAX_PER_KEY as isize)).arg(-1);
-            }
-            let indexed: Vec<Vec<Vec<u8>>> = pipeline.query_async(&mut redis).await?;
-            ids.extend(indexed.into_iter().flatten().filter_map(|id| BindingId::try_from(id).ok()));
-        }
-        if ids.is_empty() {
-            return Ok(());
-        }
-        let keys: Vec<String> = ids.iter().map(binding_key).collect();
-        let values: Vec<Option<Vec<u8>>> =
-            redis::cmd("MGET").arg(keys).query_async(&mut redis).await?;
-
-        let mut local = self.local();
-        for (id, value) in ids.into_iter().zip(values) {
-            match value.and_then(|value| Binding::decode(value.as_slice()).ok()) {
-                Some(binding) if !local.unwritten.contains(&id) => drop(local.cache.put(binding)),
-                // Redis has lost it.
-                None if local.cache.get(&id).is_some() => drop(local.unwritten.insert(id)),
-                _ => {}
-            }
+    /// Brings what `selectors` mean into the cache.
+    async fn read(&self, selectors: &[Selector], redis: &ConnectionManager) -> RedisResult<()> {
+        for selector in selectors {
+            let known = self.local().cache.ids(selector);
+            let (epoch, stored) = redis_layout::read(selector, known, redis.clone()).await?;
+            let mut local = self.local();
+            local.observe(epoch);
+            stored.into_iter().for_each(|binding| drop(local.cache.put(binding)));
         }
         Ok(())
     }
 
-    async fn write(
-        &self,
-        bindings: &[Arc<Binding>],
-        mut redis: ConnectionManager,
-    ) -> RedisResult<()> {
-        let (mut pipeline, now) = (redis::pipe(), now());
-        pipeline.cmd("PING");
-        for binding in bindings {
-            let lifetime = binding.expires_at.saturating_sub(now).max(1);
-            pipeline
-                .cmd("SET")
-                .arg(binding_key(&binding.id()))
-                .arg(binding.encode_to_vec())
-                .arg("PX")
-                .arg(lifetime);
-            for index in binding.keys.iter().map(|key| index_key(key)) {
-                pipeline.cmd("ZREMRANGEBYSCORE").arg(&index).arg(0).arg(now);
-                pipeline.cmd("ZADD").arg(&index).arg(binding.expires_at).arg(&binding.id);
-                pipeline.cmd("PEXPIRE").arg(&index).arg(lifetime).arg("NX");
-                pipeline.cmd("PEXPIRE").arg(&index).arg(lifetime).arg("GT");
-            }
-        }
-        pipeline.exec_async(&mut redis).await?;
-
+    async fn write(&self, bindings: &[Arc<Binding>], redis: ConnectionManager) -> RedisResult<()> {
+        let epoch = redis_layout::write(bindings, now(), redis).await?;
         let mut local = self.local();
+        local.observe(Some(epoch));
         for binding in bindings {
             if local.cache.get(&binding.id()).is_none_or(|latest| Arc::ptr_eq(latest, binding)) {
                 local.unwritten.remove(&binding.id());
@@ -149,7 +120,7 @@ impl Bindings {
     }
 
     fn next_batch(&self) -> Vec<Arc<Binding>> {
-        let Local { cache, unwritten } = &mut *self.local();
+        let Local { cache, unwritten, .. } = &mut *self.local();
         let ids: Vec<BindingId> = unwritten.iter().take(WRITE_BATCH).copied().collect();
         let still_cached = |id: &BindingId| {
             cache.get(id).cloned().or_else(|| {
@@ -177,14 +148,6 @@ impl Bindings {
     fn local(&self) -> MutexGuard<'_, Local> {
         self.local.lock().unwrap_or_else(PoisonError::into_inner)
     }
-}
-
-fn binding_key(id: &BindingId) -> String {
-    format!("mayday:binding:{:032x}", u128::from_be_bytes(*id))
-}
-
-fn index_key(key: &str) -> String {
-    format!("mayday:index:{key}")
 }
 
 /// The wall clock, because replicas must agree on when a binding expires.

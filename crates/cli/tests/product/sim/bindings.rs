@@ -237,7 +237,10 @@ fn a_failed_emergency_registration_says_whether_an_anonymous_call_is_allowed() {
     assert_eq!((barred.status(), body(&barred).as_str()), (Some(Status::FORBIDDEN), ""));
     let redirected = Ims::new(&["refusedRegistration: Redirect"]).exchange(&unknown(), udp(PHONE));
     assert_eq!(redirected.status(), Some(Status::ALTERNATIVE_SERVICE));
-    assert!(body(&redirected).contains("<type>emergency</type>"));
+    assert!(body(&redirected).contains("<action>anonymous-emergencycall</action>"));
+    let early = Ims::new(&["refusedRegistration: Redirect", "imsXmlSchema: Early"])
+        .exchange(&unknown(), udp(PHONE));
+    assert!(body(&early).contains("<emergency-access-and-registration/>"));
 }
 
 #[test]
@@ -253,4 +256,65 @@ fn a_silent_home_network_costs_an_emergency_registration_four_seconds() {
         .phone_sends(&Registration::new(OWN, PHONE).request())
         .wait(32_000)
         .saw(&["32000 phone 504"]);
+}
+
+#[test]
+fn of_two_users_on_one_flow_the_one_that_calls_is_asserted() {
+    let mut ims = Ims::registered(&[], OWN, true);
+    ims.register(&mut Registration::new(VISITOR, PHONE), VISITOR);
+    let call = with(southern_call(), P_PREFERRED_IDENTITY, &format!("<{VISITOR}>"));
+    assert_eq!(
+        texts(ims.sim.phone_sends(&call).request_at("south"), P_ASSERTED_IDENTITY)[0],
+        format!("<{VISITOR}>")
+    );
+}
+
+/// Has the home network accept `register`, which comes from `source`, as it stands.
+fn accept(ims: &mut Ims, register: &Message, source: &str) {
+    ims.sim.pcscf_gets(register, udp(source.parse().unwrap()));
+    let (_, arrived) = ims.sim.elsewhere.iter().rfind(|(to, _)| *to == HOME).unwrap();
+    let mut ok = arrived.reply(Status::OK);
+    ok.headers.copy_from(&arrived.headers, CONTACT);
+    ims.sim.pcscf_gets(&ok, udp(HOME));
+}
+
+#[test]
+fn a_register_that_swaps_one_contact_for_another_binds_the_new_one() {
+    let mut ims = Ims::new(&[]);
+    let contacts = format!("<sip:192.0.2.10:5999>;expires=0, <sip:{PHONE}>;expires=600");
+    accept(
+        &mut ims,
+        &with(Registration::new(OWN, PHONE).request(), CONTACT, &contacts),
+        "192.0.2.10:5060",
+    );
+    assert!(can_call(&mut ims));
+}
+
+#[test]
+fn a_new_emergency_registration_takes_the_identity_from_the_old_address() {
+    let mut ims = Ims::registered(&[], OWN, true);
+    let moved = "192.0.2.11:5060";
+    accept(&mut ims, &Registration::new(OWN, moved.parse().unwrap()).emergency().request(), moved);
+    assert_eq!(
+        ims.sim.phone_sends(&southern_call()).request_at("south").headers.get(P_ASSERTED_IDENTITY),
+        None
+    );
+}
+
+#[test]
+fn two_phones_that_look_alike_behind_one_nat_are_not_mixed_up_or_refused() {
+    let (mut ims, private) =
+        (Ims::new(&["unregisteredCalls: Reject"]), "10.0.0.1:5060".parse().unwrap());
+    accept(&mut ims, &Registration::new(OWN, private).request(), "192.0.2.10:61000");
+    accept(&mut ims, &Registration::new(VISITOR, private).request(), "192.0.2.10:61001");
+    let on_tcp = Flow::Sip {
+        transport: Transport::Tcp,
+        interface: 0,
+        remote: "192.0.2.10:61002".parse().unwrap(),
+    };
+    let arrived = ims
+        .sim
+        .pcscf_gets(&Caller::dialling("tel:112").invite("large", private), on_tcp)
+        .request_at("central");
+    assert_eq!(arrived.headers.get(P_ASSERTED_IDENTITY), None);
 }

@@ -85,9 +85,12 @@ fn a_path_leads_to_its_phone_whatever_the_request_names_and_nowhere_once_expired
     let mut ims = Ims::new(&[]);
     ims.register(&mut Registration::new(OWN, PHONE).expires(60), OWN);
     let mut sent = callback(&ims, false, HOME);
-    sent.set_uri("sip:victim@203.0.113.9");
+    sent.set_uri("sip:victim@192.0.2.10:22");
     ims.sim.pcscf_gets(&sent, udp(HOME));
-    assert_eq!(ims.at_phone().uri(), "sip:victim@203.0.113.9");
+    assert_eq!(
+        (ims.at_phone().method_name(), ims.at_phone().uri()),
+        ("INVITE", &*format!("sip:{PHONE}"))
+    );
     ims.sim.wait(70_000).pcscf_gets(&sent, udp(HOME));
     assert_eq!(ims.sent_to(HOME).status(), Some(Status::TEMPORARILY_UNAVAILABLE));
 }
@@ -101,4 +104,18 @@ fn a_callers_withheld_identity_is_not_shown_to_the_phone() {
         (ims.at_phone().method_name(), ims.at_phone().headers.get(P_ASSERTED_IDENTITY)),
         ("INVITE", None)
     );
+}
+
+#[test]
+fn a_trusted_address_is_not_trusted_on_a_listener_for_phones_alone() {
+    use mayday_sip::{Flow, Transport};
+    for (transport, interface) in [(Transport::Tls, 0), (Transport::Udp, 1)] {
+        let mut ims = Ims::registered(&[], OWN, false);
+        let sent = callback(&ims, false, HOME);
+        ims.sim.pcscf_gets(&sent, Flow::Sip { transport, interface, remote: HOME });
+        assert_eq!(
+            (ims.at_phone().method_name(), ims.at_phone().headers.get(PRIORITY)),
+            ("INVITE", None)
+        );
+    }
 }

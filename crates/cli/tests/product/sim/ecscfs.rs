@@ -106,3 +106,35 @@ fn by_policy_a_home_users_call_goes_through_the_scscf_and_around_it_if_that_fail
     visitor.sim.phone_sends(&dial("tel:112", AT_HOME));
     visitor.sent_to(vendor(1));
 }
+
+#[test]
+fn a_hop_that_says_100_and_stalls_is_left_while_the_phone_still_waits() {
+    for (policy, first, limit, next) in
+        [("", vendor(1), 6000, vendor(2)), ("emergencyPath: ViaScscf", SCSCF, 4000, vendor(1))]
+    {
+        let mut ims = Ims::registered(&[VENDORS, policy], OWN, false);
+        ims.sim.phone_sends(&dial("urn:service:sos", AT_HOME));
+        says(&mut ims, first, 100);
+        ims.sim.wait(limit);
+        assert_eq!(ims.sent_to(next).method_name(), "INVITE");
+    }
+}
+
+#[test]
+fn a_private_networks_emergency_call_is_recorded_and_reaches_a_psap_if_normal_routing_fails() {
+    let called = || {
+        let mut ims = Ims::registered(
+            &["privateNetworkDomains: [ims.mnc001.mcc001.3gppnetwork.org]"],
+            OWN,
+            false,
+        );
+        ims.sim.phone_sends(&dial("tel:112", AT_HOME));
+        ims
+    };
+    let (mut answered, mut refused) = (called(), called());
+    says(&mut answered, SCSCF, 200);
+    assert_eq!(answered.sim.decisions[0].status, 200);
+    says(&mut refused, SCSCF, 404);
+    refused.sim.saw(&["0 INVITE south"]);
+    called().sim.wait(2000).saw(&["2000 INVITE south"]);
+}

@@ -117,7 +117,11 @@ impl Sim {
             (!is_lost.get())
                 .then(|| cache.answer(question, now.since(Moment::START).as_millis() as u64))
         };
-        let pcscf = mayday_pcscf::Pcscf::new(region.clone(), &config(0), 1..2);
+        let pcscf = mayday_pcscf::Pcscf::new(
+            region.clone(),
+            &config(0),
+            mayday_pcscf::Listeners { core: 0..0, emergency: 1..2 },
+        );
         let mut nodes = vec![node(0, pcscf, Box::new(bindings))];
         for index in ECSCFS {
             let lrf = at_lrf.clone();

@@ -262,3 +262,12 @@ fn a_request_for_a_gruu_goes_to_the_phones_own_address() {
         ("UPDATE", &*format!("sip:{PHONE}"))
     );
 }
+
+#[test]
+fn a_cell_that_a_phone_on_wlan_left_long_ago_does_not_make_it_a_roamer() {
+    for (age, expected) in [(60, "380"), (604_800, "psap")] {
+        let camped = format!("3GPP-E-UTRAN-FDD;utran-cell-id-3gpp={IN_FRANCE};cell-info-age={age}");
+        let request = with(on_wlan(southern_call()), CELLULAR_NETWORK_INFO, &camped);
+        assert_eq!(outcome(&mut Ims::registered(&[], OWN, true), &request), expected);
+    }
+}

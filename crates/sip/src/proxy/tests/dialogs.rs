@@ -52,7 +52,8 @@ fn neither_side_can_steer_a_request_to_a_stranger() {
     replica().receive(udp(CALLER), &by_uri).is(&[("INFO", udp(FIRST))]);
     let mut by_route = from_caller("INFO", &accepted);
     by_route.headers.append(ROUTE, format!("<sip:{STRANGER};lr>"));
-    replica().receive(udp(CALLER), &by_route).is(&[("INFO", udp(FIRST))]);
+    let passed = replica().receive(udp(CALLER), &by_route).is(&[("INFO", udp(FIRST))]).last();
+    assert_eq!(passed.headers.get(ROUTE), None);
 }
 
 #[test]

@@ -115,3 +115,23 @@ fn our_own_route_is_removed_and_others_stay() {
     let out = rig.receive(udp(CALLER), &routed).last();
     assert_eq!(values(&out, ROUTE), [format!("<sip:{FIRST};lr>"), "<sip:other;lr>".into()]);
 }
+
+#[test]
+fn a_branch_that_was_seen_once_answers_no_later_request() {
+    let mut rig = Rig::to(&[&format!("{FIRST};transport=tcp")]);
+    let seen = rig.receive(tcp(CALLER), &request("MESSAGE")).last().reply(Status::OK);
+    rig.receive(tcp(FIRST), &seen).is(&[("200", tcp(CALLER))]);
+    rig.receive(tcp(CALLER), &request("MESSAGE"))
+        .is(&[("100", tcp(CALLER)), ("MESSAGE", tcp(FIRST))]);
+    rig.receive(tcp(FIRST), &seen).is(&[]);
+}
+
+#[test]
+fn a_register_is_answered_by_the_host_that_was_asked_and_in_no_dialog() {
+    let mut rig = Rig::to(&[FIRST]);
+    let ok = rig.receive(udp(CALLER), &request("REGISTER")).last().reply(Status::OK);
+    rig.receive(udp(CALLER), &ok).is(&[]);
+    rig.receive(udp(FIRST), &ok).is(&[("200", udp(CALLER))]);
+    let (_, accepted) = rig.establish(udp(CALLER), &request("INVITE"));
+    rig.receive(udp(CALLER), &from_caller("REGISTER", &accepted)).is(&[("400", udp(CALLER))]);
+}
