@@ -56,7 +56,10 @@ def _row(name: str, *cells: object) -> str:
 def _verdict(clean: bool, ratio: float | None, rate: int) -> str:
     target = f"Target, {TARGET_RATIO} of the routing peer's CPU"
     if not clean:
-        return "FAILED: calls were lost or misrouted, so these figures do not count."
+        return (
+            "FAILED: calls were lost or misrouted, so these figures do not count."
+            " If a side fell behind, this machine needs a lower --rate."
+        )
     if ratio is None:
         return f"{target}: not judged without both {mayday.NAME} and {peer.ROUTING.name}."
     caveat = "" if rate == TARGET_RATE else f", but it is set for {TARGET_RATE} calls/s, not {rate}"

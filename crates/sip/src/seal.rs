@@ -1,15 +1,15 @@
 //! Seals what must travel in a SIP message and come back unread and unchanged.
 //!
-//! A sealed value is the unpadded base64url of a version byte and an AES-SIV ciphertext
-//! (RFC 5297). SIV needs no nonce, so a key never wears out, and equal input gives equal output.
+//! A sealed value is a version byte and an AES-SIV ciphertext (RFC 5297), in lower-case, unpadded
+//! base32hex. SIV needs no nonce, so a key never wears out, and equal input gives equal output.
+//! Base64 is shorter, but now and then spells a field's name, which breaks careless parsers.
 
 use std::fmt;
 use std::str::FromStr;
 
 use aes_siv::KeyInit;
 use aes_siv::siv::Aes128Siv;
-use base64::Engine;
-use base64::engine::general_purpose::URL_SAFE_NO_PAD;
+use data_encoding::BASE32_DNSSEC as BASE32;
 
 const VERSION: u8 = 1;
 
@@ -62,12 +62,12 @@ impl Sealer {
         let bound_to = bound_to(self.purpose, context);
         let sealed =
             self.ciphers.first_mut().and_then(|cipher| cipher.encrypt(bound_to, plain).ok());
-        URL_SAFE_NO_PAD.encode([&[VERSION], sealed.unwrap_or_default().as_slice()].concat())
+        BASE32.encode(&[&[VERSION], sealed.unwrap_or_default().as_slice()].concat())
     }
 
     /// `None` unless `text` was sealed for this purpose and context, with one of the keys.
     pub fn open(&mut self, text: &str, context: &[&[u8]]) -> Option<Vec<u8>> {
-        let bytes = URL_SAFE_NO_PAD.decode(text).ok()?;
+        let bytes = BASE32.decode(text.as_bytes()).ok()?;
         let sealed = bytes.strip_prefix(&[VERSION])?;
         let mut ciphers = self.ciphers.iter_mut();
         ciphers.find_map(|cipher| cipher.decrypt(bound_to(self.purpose, context), sealed).ok())
@@ -96,13 +96,22 @@ mod tests {
         assert_eq!(sealer("a", &[2]).open(&text, &[b"call"]), None);
     }
 
+    /// SIPp takes the first "CSeq" in a message for that field, and some stacks fold a URI's case.
+    #[test]
+    fn a_value_spells_no_field_name_and_survives_a_change_of_case() {
+        let mut sealer = sealer("a", &[1]);
+        let text = sealer.seal(&[0; 200], &[]);
+        assert_eq!(text, text.to_lowercase());
+        assert_eq!(sealer.open(&text.to_uppercase(), &[]).unwrap(), [0; 200]);
+    }
+
     #[test]
     fn no_altered_value_opens() {
         let mut sealer = sealer("a", &[1]);
         let text = sealer.seal(b"plain", &[]);
         for at in 0..text.len() {
             let mut altered = text.clone().into_bytes();
-            altered[at] = if altered[at] == b'A' { b'B' } else { b'A' };
+            altered[at] = if altered[at] == b'a' { b'b' } else { b'a' };
             assert_eq!(sealer.open(str::from_utf8(&altered).unwrap(), &[]), None, "at {at}");
         }
     }
