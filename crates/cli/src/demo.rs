@@ -13,14 +13,13 @@ use mayday_lab::{Dialog, Endpoint, Psap, Registrar, Registration, addressee};
 use mayday_pcscf::Edge;
 use mayday_proto::Decision;
 use mayday_region::Snapshot;
-use mayday_runtime::{Journal, Process, ProxySettings, Sip};
+use mayday_runtime::{Journal, Process, ProxySettings, Sip, on_one_thread};
 use mayday_sip::{Message, Status};
 use mayday_transport::Tap;
 use tokio::sync::mpsc;
 use tokio::time::timeout;
 
 use crate::explain;
-use crate::serve::on_one_thread;
 use crate::up::{FREE_PORT, start_all};
 use calls::Call;
 

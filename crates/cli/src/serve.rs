@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use mayday_runtime::{Logging, Process, ProcessSettings, ProxySettings};
+use mayday_runtime::{Logging, Process, ProcessSettings, ProxySettings, on_one_thread};
 
 /// The flags of a subcommand that runs one service.
 #[derive(clap::Args)]
@@ -51,13 +51,4 @@ pub(crate) fn serve<Bound>(
         start(&mut process)?;
         process.run(settings).await
     })
-}
-
-/// A message costs less to handle than to pass between threads. More load takes more replicas.
-pub(crate) fn on_one_thread(work: impl Future<Output = anyhow::Result<()>>) -> anyhow::Result<()> {
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-    let result = runtime.block_on(work);
-    // A DNS look-up that hangs must not hold up the exit.
-    runtime.shutdown_background();
-    result
 }
