@@ -50,10 +50,11 @@ impl World {
             let shared = ["--grpc", own, "--peers", &links.join(","), "--redis-url", &redis.url()];
             Mayday::service("pcscf", &self.region, &[&flags[..], &shared].concat())
         });
+        let replicas = replicas.map(Mayday::ready);
         for replica in &replicas {
             replica.nth_line(4, &[("message", "link up"), ("peer", "pcscf")]);
         }
-        (stack, replicas.map(Mayday::ready))
+        (stack, replicas)
     }
 
     /// `exchange` sends a request from the phone, calls its second argument, and gives the response.
