@@ -29,12 +29,12 @@ pub(crate) fn routing(routing: &Routing) -> Vec<String> {
     }
 
     let Routing { psap, uri, service, .. } = routing;
-    let located = routing.sightings.iter().any(|sighting| sighting.verdict() == Verdict::Used);
+
     let why = match routing.basis() {
         Basis::Area => format!("it has the smallest area for {service} that contains the location"),
         Basis::CivicArea => format!("it has the closest match for {service} at that address"),
         Basis::WholeRegion => format!("it serves {service} in the whole region"),
-        Basis::Default if located => {
+        Basis::Default if routing.is_located() => {
             "it is the default, and no other serves this call there".to_owned()
         }
         Basis::Default => "it is the default, and there is no usable location".to_owned(),

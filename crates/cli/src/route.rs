@@ -7,7 +7,7 @@ use clap::ArgGroup;
 use clap::builder::BoolishValueParser;
 use mayday_emergency::{AccessInfo, CellId, Radio, ServiceUrn};
 use mayday_location::Position;
-use mayday_proto::{GeolocationRouting, RouteQuery, Routing};
+use mayday_proto::{GeolocationRouting, RouteQuery, Routing, word};
 use serde_json::{Value, json};
 
 use crate::{check, explain};
@@ -106,8 +106,6 @@ fn pidf(point: Position) -> String {
 }
 
 fn to_json(routing: &Routing) -> Value {
-    // BASIS_CIVIC_AREA becomes civic_area.
-    let word = |name: &str| name.split_once('_').map(|(_, word)| word.to_ascii_lowercase());
     let locations = routing.sightings.iter().map(|sighting| {
         json!({
             "source": word(sighting.source().as_str_name()),

@@ -6,3 +6,15 @@ mod generated {
 }
 
 pub use generated::*;
+
+impl Routing {
+    /// Whether one of the call's locations was used.
+    pub fn is_located(&self) -> bool {
+        self.sightings.iter().any(|sighting| sighting.verdict() == Verdict::Used)
+    }
+}
+
+/// An enum value as the log and JSON output spell it: `VERDICT_NOT_NEEDED` as `not_needed`.
+pub fn word(constant: &str) -> String {
+    constant.split_once('_').map_or(constant, |(_, rest)| rest).to_ascii_lowercase()
+}

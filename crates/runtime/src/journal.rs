@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use mayday_proto::{Attempt, Basis, Decision, Sighting, Verdict};
+use mayday_proto::{Attempt, Basis, Decision, Routing, Sighting, Verdict, word};
 use mayday_sip::Status;
 
 use crate::metrics::{Alarm, Ending, Metrics};
@@ -97,16 +97,16 @@ fn ending(decision: &Decision) -> Ending {
 
 fn alarms(decision: &Decision, ending: Ending) -> Vec<Alarm> {
     let basis = decision.routing.as_ref().map(|routing| routing.basis());
-    let sightings = || decision.routing.iter().flat_map(|routing| &routing.sightings);
+    let mut sightings = decision.routing.iter().flat_map(|routing| &routing.sightings);
     let is_flawed = |sighting: &Sighting| {
         let verdict = sighting.verdict();
         !sighting.flaw.is_empty()
             || matches!(verdict, Verdict::Unreadable | Verdict::Unknown | Verdict::Implausible)
     };
-    let is_located = sightings().any(|sighting| sighting.verdict() == Verdict::Used);
+    let is_located = decision.routing.as_ref().is_some_and(Routing::is_located);
     let raised = [
         (Alarm::NoLocation, basis.is_some_and(|basis| basis != Basis::NoLrf) && !is_located),
-        (Alarm::BadLocation, sightings().any(is_flawed)),
+        (Alarm::BadLocation, sightings.any(is_flawed)),
         (Alarm::NoLrf, basis == Some(Basis::NoLrf)),
         (Alarm::Failover, decision.attempts.len() > 1),
         (Alarm::Undelivered, ending == Ending::Failed),
@@ -119,11 +119,6 @@ fn attempt(attempt: &Attempt) -> String {
     let at = if address.is_empty() { "" } else { " at " };
     let body = if *sdp_only { " with SDP alone" } else { "" };
     format!("{target}{at}{address}{body}: {result} after {ended_ms} ms")
-}
-
-/// `VERDICT_NOT_NEEDED` as `not_needed`.
-fn word(constant: &str) -> String {
-    constant.split_once('_').map_or(constant, |(_, rest)| rest).to_ascii_lowercase()
 }
 
 fn joined(items: impl Iterator<Item = String>) -> String {
