@@ -136,8 +136,7 @@ impl Role for Pcscf {
     ) -> Option<Self::Report> {
         let mut record = Record::open(request, None, now);
         record.recognised(self.region.current().recognise(request.uri(), Origin::default())?);
-        record.decision.status = response.status()?.code().into();
-        Some(record.decision)
+        Some(record.close(&Outcome { response, holder: None }))
     }
 
     fn recover(&mut self, last_known: &Return, memo: &[u8]) -> Option<(Call, Step<Self>)> {

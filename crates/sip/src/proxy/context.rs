@@ -261,8 +261,8 @@ impl<R: Role> Context<R> {
     ) {
         let call = self.search.take().and_then(|search| search.call);
         self.trying_at = None;
-        if let Some(mut response) = response {
-            let outcome = Outcome { response: &mut response, holder };
+        if let Some(response) = response {
+            let outcome = Outcome { response: &response, holder };
             let report = call.and_then(|call| node.role.conclude(call, outcome, now));
             self.respond(&response, node, now);
             node.outputs.extend(report.map(Output::Report));

@@ -100,8 +100,8 @@ impl<R: Role> Proxy<R> {
         let source = node.source(path.flow, path.behind_nat);
         let (call, step) =
             node.role.begin(&request, Arrival { flow: from, source, is_trusted, route, note }, now);
-        if let Step::Respond(mut response) = step {
-            let outcome = Outcome { response: &mut response, holder: None };
+        if let Step::Respond(response) = step {
+            let outcome = Outcome { response: &response, holder: None };
             node.outputs.extend(node.role.conclude(call, outcome, now).map(Output::Report));
             return Some(*response);
         }

@@ -301,7 +301,7 @@ impl fmt::Display for Cause<'_> {
 #[derive(Debug)]
 pub struct Outcome<'a> {
     /// The final response.
-    pub response: &'a mut Message,
+    pub response: &'a Message,
     /// The next hop that sent it, or that held the request when the caller cancelled.
     pub holder: Option<Holder>,
 }
