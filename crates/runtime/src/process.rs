@@ -119,8 +119,9 @@ impl Process {
             Some(ended) = self.tasks.join_next() => return Err(ended?),
         }
         tokio::select! {
-        () = either(&mut signals) => {}
-        () = self.drain(Duration::from_secs(settings.drain_seconds.into())) => {} }
+            () = either(&mut signals) => {}
+            () = self.drain(Duration::from_secs(settings.drain_seconds.into())) => {}
+        }
         self.stage.send_replace(Stage::Closing);
         sleep(SETTLE).await;
         Ok(())

@@ -50,7 +50,6 @@ pub fn start(
     let (lrfs, region) = (Lrfs::follow(settings.lrf, process), process.region());
     let service = ProxyService::<Ecscf> {
         name: service::ECSCF,
-
         ask: Box::new(move |query| {
             lrfs.route(query, region.current().policy().timers.lrf()).boxed()
         }),

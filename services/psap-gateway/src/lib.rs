@@ -43,7 +43,6 @@ pub fn start(
 ) -> anyhow::Result<Bound> {
     let service = ProxyService {
         name: service::GATEWAY,
-
         ask: nothing_to_ask::<Gateway>(),
         sip: vec![Sip { listen: settings.sip, advertise: settings.advertise, tls: None }],
         links_in: Some(settings.grpc),

@@ -28,9 +28,12 @@ pub(super) fn check(check: &mut Check<'_>) {
         check.optional("spec.redirectReason", spec.redirect_reason.as_deref(), grammar::one_line);
         let access_types = &spec.unregistered_access_rejected;
         check.list("spec.unregisteredAccessRejected", access_types, 0..=32, access_type);
-        check.list("spec.unsupportedServices", &spec.unsupported_services, 0..=32, |urn| {
-            grammar::service_urn(urn).map(drop)
-        });
+        check.list(
+            "spec.unsupportedServices",
+            &spec.unsupported_services,
+            0..=32,
+            grammar::service_urn,
+        );
         check.list("spec.ecscfs", &spec.ecscfs, 1..=8, ecscf);
         if spec.emergency_path == EmergencyPath::ViaScscf
             && spec.ecscfs.iter().all(|ecscf| ecscf == OWN_ECSCF)
