@@ -1,5 +1,5 @@
 .DEFAULT_GOAL := help
-.PHONY: help demo test test-shared test-bench lint bench clean
+.PHONY: help demo test test-shared test-cluster compose-test test-bench lint crds bench clean
 
 # Debian keeps dnsmasq and kamailio in sbin, which is not on a user's PATH.
 export PATH := $(PATH):/usr/sbin:/sbin
@@ -7,9 +7,10 @@ export PATH := $(PATH):/usr/sbin:/sbin
 TARGET := $(or $(CARGO_TARGET_DIR),target)
 VENV := $(TARGET)/lint-venv
 TOOLS := $(TARGET)/test-tools
+KUBE_API ?= $(or $(MAYDAY_SHARED),../shared)/tools/kube-api
 
 help: ## List the targets
-	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-12s %s\n", $$1, $$2 }' Makefile
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-13s %s\n", $$1, $$2 }' Makefile
 
 demo: ## Place calls through a small built-in region (needs only Rust and a C compiler)
 	cargo run --locked -p mayday -- demo
@@ -23,17 +24,29 @@ test-shared: ## Run the tests on the real data in ../shared or $MAYDAY_SHARED
 	cargo test --locked --workspace --test shared
 	cargo test --locked --workspace --test shared -- --ignored
 
+test-cluster: $(TOOLS)/installed ## Test the chart and the operator, on the empty cluster that $KUBE_API starts
+	scripts/install-packages test-cluster
+	cargo test --locked --workspace --test cluster --no-run
+	$(KUBE_API) cargo test --locked --workspace --test cluster
+
+compose-test: ## Build the image, and place calls through the Compose stack (needs Docker)
+	scripts/compose-test
+
 test-bench: ## Test the benchmark's own checks
 	python3 -m unittest discover --start-directory bench --top-level-directory .
 
-lint: $(VENV)/installed ## Check the Rust, the shell scripts and the Python
+lint: $(VENV)/installed ## Check the Rust, the shell scripts, the Python and the Dockerfile
 	scripts/install-packages lint
 	cargo fmt --all --check
-	cargo clippy --locked --workspace --all-targets --test shared -- -D warnings
+	cargo clippy --locked --workspace --all-targets --test shared --test cluster -- -D warnings
 	git grep --untracked -lzE '^#!/.*[/ ](ba)?sh$$' -- ':!*.md' ':!*.rs' | xargs -0 shellcheck
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
-	$(VENV)/bin/mypy --strict bench
+	$(VENV)/bin/mypy --strict bench scripts
+	$(VENV)/bin/hadolint Dockerfile
+
+crds: ## Write the chart's CRDs from the types
+	WRITE_CRDS=1 cargo test --locked --workspace --lib crds
 
 bench: ## Measure CPU per call beside Kamailio (options: BENCH_ARGS=--help)
 	scripts/install-packages bench

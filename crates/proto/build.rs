@@ -4,7 +4,8 @@ const ROOT: &str = "../../proto";
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     println!("cargo::rerun-if-changed={ROOT}");
-    let descriptors = protox::compile(["mayday/v1/link.proto", "mayday/v1/lrf.proto"], [ROOT])?;
+    let files = ["link", "lrf", "region"].map(|name| format!("mayday/v1/{name}.proto"));
+    let descriptors = protox::compile(files, [ROOT])?;
     tonic_prost_build::configure()
         .bytes(".")
         .boxed(".mayday.v1.Envelope.decision")

@@ -17,7 +17,7 @@ use tokio::time::timeout;
 
 pub(crate) use self::outcome::{Ending, Outcome, place};
 use crate::handset::{Handset, Licence, Step};
-use crate::place::{parse_cell, parse_point};
+use crate::place::parse_cell;
 use crate::profile;
 
 /// Further steps are left out of the JSON.
@@ -38,7 +38,7 @@ pub(crate) struct Args {
 
     /// The phone's position, in place of the profile's location
     #[arg(long, env = "MAYDAY_POINT", value_name = "LAT,LON")]
-    #[arg(allow_hyphen_values = true, value_parser = parse_point)]
+    #[arg(allow_hyphen_values = true)]
     point: Option<Position>,
 
     /// The cell of the phone's first access, such as LTE:001-01-1-257

@@ -94,6 +94,7 @@ impl Stage {
         let mut process =
             Process::new(region(psaps.address(), home.address())?.into(), journal, Some(tap));
         let outside = Outside {
+            fallback: Default::default(),
             edge: Edge::at(FREE_PORT),
             ecscf: Sip::default(),
             lrf: Sip::default(),

@@ -8,6 +8,7 @@ mod explain;
 mod handset;
 mod import;
 mod lab;
+mod operator;
 mod place;
 mod probe;
 mod profile;
@@ -61,6 +62,9 @@ enum Command {
     /// Run the gateway, which delivers calls to the PSAPs
     #[command(mut_arg("admin", admin_on("127.0.0.1:8084")))]
     PsapGateway(OneService<WithSip<mayday_psap_gateway::Settings>>),
+    /// Run the operator, which publishes a namespace's resources to the services
+    #[command(mut_arg("admin", admin_on("127.0.0.1:8086")))]
+    Operator(operator::Args),
 }
 
 fn main() -> ExitCode {
@@ -77,6 +81,7 @@ fn main() -> ExitCode {
         },
         Command::Probe(args) => probe::run(&args),
         Command::Lab(args) => lab::run(&args),
+        Command::Operator(args) => operator::run(&args),
         Command::Pcscf(args) => {
             args.run(Unneeded, |s, process| mayday_pcscf::start(s.own, &s.proxy, process))
         }

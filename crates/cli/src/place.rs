@@ -3,17 +3,6 @@
 use mayday_emergency::{AccessInfo, CellId, Plmn, Radio};
 use mayday_location::{Location, Position, Shape};
 
-pub(crate) fn parse_point(text: &str) -> Result<Position, &'static str> {
-    let (latitude, longitude) = text
-        .split_once(',')
-        .and_then(|(latitude, longitude)| {
-            latitude.trim().parse().ok().zip(longitude.trim().parse().ok())
-        })
-        .ok_or("expected two numbers, such as 47.61,-122.33")?;
-    Position::new(latitude, longitude)
-        .ok_or("the latitude comes first, from -90 to 90, and the longitude is from -180 to 180")
-}
-
 pub(crate) fn parse_id(text: &str) -> Result<String, &'static str> {
     let is_plain = !text.trim().is_empty() && !text.contains(['"', '\\']);
     is_plain.then(|| text.into()).ok_or("expected an identifier with no quotes or backslashes")

@@ -11,6 +11,7 @@ use std::time::Duration;
 use anyhow::ensure;
 use clap::builder::BoolishValueParser;
 use futures_util::future::join_all;
+use mayday_emergency::ServiceUrn;
 use mayday_runtime::{AdminSettings, Logging, Signals, on_one_thread};
 use tokio::sync::Semaphore;
 use tokio::time::{Instant, MissedTickBehavior, interval_at};
@@ -20,7 +21,7 @@ use self::places::Place;
 use self::verdict::{Finding, Verdict};
 use crate::call::{Outcome, place};
 use crate::handset::{Handset, Licence};
-use crate::profile;
+use crate::profile::{self, Profile};
 
 /// Test calls at one time. Each has two sockets.
 const MAX_CALLS: usize = 128;
@@ -61,7 +62,7 @@ struct Lines {
 }
 
 pub(crate) fn run(args: &Args) -> anyhow::Result<()> {
-    let profile = args.phone.load()?;
+    let profile = args.phone.load()?.without_fallbacks();
     let places = places::load(&args.places, &profile)?;
     // A subscriber has one emergency registration at a time.
     let free = Semaphore::new(if profile.settings.card.is_some() { 1 } else { MAX_CALLS });
@@ -131,12 +132,14 @@ async fn test(from: &Place, lines: &Lines) -> Finding {
 }
 
 async fn call(from: &Place) -> Finding {
-    let call = async {
-        let mut handset = Handset::switch_on(&from.profile, Licence::TestsOnly, |_, _| ()).await?;
-        let mut outcome = Outcome::default();
-        place(&mut handset, from.service.as_str(), CALL_LIMIT, &mut outcome).await?;
-        handset.hang_up().await;
-        anyhow::Ok(outcome)
-    };
-    Finding::of(call.await, &from.psap)
+    Finding::of(test_call(&from.profile, &from.service).await, &from.psap)
+}
+
+/// Places one test call for `service`, and ends it.
+pub(crate) async fn test_call(profile: &Profile, service: &ServiceUrn) -> anyhow::Result<Outcome> {
+    let mut handset = Handset::switch_on(profile, Licence::TestsOnly, |_, _| ()).await?;
+    let mut outcome = Outcome::default();
+    place(&mut handset, service.as_str(), CALL_LIMIT, &mut outcome).await?;
+    handset.hang_up().await;
+    Ok(outcome)
 }

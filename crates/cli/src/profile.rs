@@ -5,7 +5,7 @@ mod location;
 mod sim;
 
 use std::net::IpAddr;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::anyhow;
@@ -14,7 +14,7 @@ use mayday_location::Position;
 use mayday_region::{Fields, read_document};
 use mayday_sip::Transport;
 use mayday_ue::{
-    Access, IpCan, ListSource, Marking, Medium, NumberList, Settings, Timers, Whereabouts,
+    Access, Circuit, IpCan, ListSource, Marking, Medium, NumberList, Settings, Timers, Whereabouts,
 };
 use serde::Deserialize;
 
@@ -64,19 +64,34 @@ pub(crate) struct Flags {
 
 impl Flags {
     pub(crate) fn load(&self) -> anyhow::Result<Profile> {
-        let mut profile = match &self.profile {
-            Some(path) => read_document(path, Written::check)
-                .map_err(|it| anyhow!("the profile has errors\n{it}"))?,
-            None => Profile::without_sim()?,
-        };
-        for network in profile.networks.iter_mut().filter(|_| !self.pcscf.is_empty()) {
-            (network.pcscfs, network.emergency_pcscfs) = (self.pcscf.clone(), Vec::new());
+        let mut profile = Profile::load(self.profile.as_deref())?;
+        if !self.pcscf.is_empty() {
+            profile.call_at(&self.pcscf);
         }
         Ok(profile)
     }
 }
 
 impl Profile {
+    pub(crate) fn load(path: Option<&Path>) -> anyhow::Result<Self> {
+        let Some(path) = path else { return Self::without_sim() };
+        read_document(path, Written::check).map_err(|it| anyhow!("the profile has errors\n{it}"))
+    }
+
+    /// For tests, whose failure must show: no other access or domain to turn to.
+    pub(crate) fn without_fallbacks(mut self) -> Self {
+        self.networks.truncate(1);
+        self.networks.iter_mut().for_each(|network| network.access.circuit = Circuit::None);
+        self
+    }
+
+    /// Puts `pcscfs` in place of its own.
+    pub(crate) fn call_at(&mut self, pcscfs: &[String]) {
+        for network in &mut self.networks {
+            (network.pcscfs, network.emergency_pcscfs) = (pcscfs.into(), Vec::new());
+        }
+    }
+
     pub(crate) fn without_sim() -> anyhow::Result<Self> {
         Ok(Self {
             settings: Settings::new(IMEI.parse()?),

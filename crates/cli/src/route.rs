@@ -11,7 +11,7 @@ use mayday_location::{Position, Presence, write_pidf};
 use mayday_proto::{GeolocationRouting, RouteQuery, Routing, word};
 use serde_json::{Value, json};
 
-use crate::place::{self, parse_cell, parse_id, parse_point};
+use crate::place::{self, parse_cell, parse_id};
 use crate::{check, explain};
 
 #[derive(clap::Args)]
@@ -23,7 +23,7 @@ pub(crate) struct Args {
 
     /// The caller's position in degrees, such as 47.61,-122.33
     #[arg(long, env = "MAYDAY_POINT", group = "location", value_name = "LAT,LON")]
-    #[arg(allow_hyphen_values = true, value_parser = parse_point)]
+    #[arg(allow_hyphen_values = true)]
     point: Option<Position>,
 
     /// The serving cell: as phones send it (0010100010000101), with its radio

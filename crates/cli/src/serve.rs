@@ -3,7 +3,8 @@
 use std::path::{Path, PathBuf};
 
 use mayday_runtime::{
-    GeographySource, Logging, Process, ProcessSettings, ProxySettings, on_one_thread,
+    GeographySource, Logging, Process, ProcessSettings, ProxySettings, ReplicaSettings,
+    on_one_thread,
 };
 
 /// The flags of a subcommand that runs one service.
@@ -16,6 +17,8 @@ pub(crate) struct OneService<Settings: clap::Args> {
     pub(crate) settings: Settings,
     #[command(flatten)]
     process: ProcessSettings,
+    #[command(flatten)]
+    replica: ReplicaSettings,
 }
 
 /// The flags of a service that carries SIP.
@@ -33,7 +36,9 @@ impl<Settings: clap::Args> OneService<Settings> {
         geography: GeographySource,
         start: impl FnOnce(Settings, &mut Process) -> anyhow::Result<Bound>,
     ) -> anyhow::Result<()> {
-        serve(&self.region, geography, &self.process, |process| start(self.settings, process))
+        serve(&self.region, geography, &self.process, &self.replica, |process| {
+            start(self.settings, process)
+        })
     }
 }
 
@@ -47,10 +52,11 @@ pub(crate) fn serve<Bound>(
     region: &Path,
     geography: GeographySource,
     settings: &ProcessSettings,
+    replica: &ReplicaSettings,
     start: impl FnOnce(&mut Process) -> anyhow::Result<Bound>,
 ) -> anyhow::Result<()> {
     let _log = Logging::start(&settings.admin)?;
-    let mut process = Process::watching(region, geography, settings)?;
+    let mut process = Process::watching(region, geography, settings, replica)?;
     on_one_thread(async {
         start(&mut process)?;
         process.run(settings).await

@@ -6,7 +6,8 @@ use std::path::PathBuf;
 use mayday_lrf::Records;
 use mayday_pcscf::Edge;
 use mayday_runtime::{
-    Advertised, Bound, GeographySource, Process, ProcessSettings, ProxySettings, Sip,
+    Advertised, Bound, Fallback, GeographySource, Process, ProcessSettings, ProxySettings,
+    ReplicaSettings, Sip,
 };
 
 use crate::serve::serve;
@@ -68,6 +69,8 @@ pub(crate) struct Args {
     #[command(flatten)]
     records: Records,
     #[command(flatten)]
+    fallback: Fallback,
+    #[command(flatten)]
     proxy: ProxySettings,
     #[command(flatten)]
     process: ProcessSettings,
@@ -80,6 +83,7 @@ pub(crate) struct Outside {
     pub(crate) lrf: Sip,
     pub(crate) records: Records,
     pub(crate) gateway: Sip,
+    pub(crate) fallback: Fallback,
 }
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
@@ -91,8 +95,9 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
         lrf: sip(args.lrf_sip, args.lrf_advertise),
         records: args.records,
         gateway: sip(args.gateway_sip, args.gateway_advertise),
+        fallback: args.fallback,
     };
-    serve(&args.region, geography, &args.process, |process| {
+    serve(&args.region, geography, &args.process, &ReplicaSettings::default(), |process| {
         start_all(outside, &args.proxy, process)
     })
 }
@@ -104,7 +109,7 @@ pub(crate) fn start_all(
     process: &mut Process,
 ) -> anyhow::Result<Bound> {
     let link_to = |next: Bound| next.grpc.into_iter().map(Into::into).collect();
-    let Outside { edge, records, .. } = outside;
+    let Outside { edge, records, fallback, .. } = outside;
     let grpc = FREE_PORT;
 
     let Sip { listen: sip, advertise, .. } = outside.lrf;
@@ -112,13 +117,19 @@ pub(crate) fn start_all(
     let lrf = vec![mayday_lrf::start(settings, proxy, process)?.into()];
 
     let Sip { listen: sip, advertise, .. } = outside.gateway;
-    let settings = mayday_psap_gateway::Settings { grpc, sip, advertise, lrf: lrf.clone() };
+    let settings = mayday_psap_gateway::Settings {
+        grpc,
+        sip,
+        advertise,
+        lrf: lrf.clone(),
+        fallback: fallback.clone(),
+    };
     let gateway = link_to(mayday_psap_gateway::start(settings, proxy, process)?);
 
     let Sip { listen: sip, advertise, .. } = outside.ecscf;
     let settings = mayday_ecscf::Settings { grpc, sip, advertise, lrf, gateway };
     let ecscf = link_to(mayday_ecscf::start(settings, proxy, process)?);
 
-    let settings = mayday_pcscf::Settings { edge, ecscf, grpc: None, peers: Vec::new() };
+    let settings = mayday_pcscf::Settings { edge, ecscf, grpc: None, peers: Vec::new(), fallback };
     mayday_pcscf::start(settings, proxy, process)
 }

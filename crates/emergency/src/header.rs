@@ -10,6 +10,8 @@ pub const CELLULAR_NETWORK_INFO: Name = Name::new("Cellular-Network-Info");
 pub const GEOLOCATION: Name = Name::new("Geolocation");
 /// RFC 6442 4.2
 pub const GEOLOCATION_ROUTING: Name = Name::new("Geolocation-Routing");
+/// Our own: the region that has passed a request to its fallback.
+pub const MAYDAY_FALLBACK: Name = Name::new("Mayday-Fallback");
 /// TS 24.229 7.2A.4
 pub const P_ACCESS_NETWORK_INFO: Name = Name::new("P-Access-Network-Info");
 /// RFC 3325 9.1

@@ -5,15 +5,17 @@ use mayday_sip::{Message, split_params};
 
 const FIELD: Name = Name::new("Mayday-Test");
 
-/// Where a test call was routed, and how far it came. Each is the name of a PSAP.
+/// Where a test call was routed, and how far it came.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct TestReport {
-    /// The one that routing chose.
+    /// The PSAP that routing chose.
     pub chosen: String,
     /// The one whose calls are diverted to that.
     pub diverted_from: Option<String>,
     /// The one that took the call, or would have taken a real one.
     pub reached: Option<String>,
+    /// Under an operator, the revision that each service on the way has used, and last the LRF.
+    pub versions: Vec<u64>,
 }
 
 impl TestReport {
@@ -25,6 +27,12 @@ impl TestReport {
             chosen: name("chosen")?,
             diverted_from: name("diverted-from"),
             reached: name("reached"),
+            versions: params
+                .get("versions")
+                .unwrap_or_default()
+                .split(' ')
+                .flat_map(str::parse)
+                .collect(),
         })
     }
 
@@ -35,10 +43,12 @@ impl TestReport {
             Some(_) => "rerouted",
             None => "failed",
         };
+        let versions = self.versions.iter().map(u64::to_string).collect::<Vec<_>>().join(" ");
         let names = [
             ("chosen", Some(&self.chosen)),
             ("diverted-from", self.diverted_from.as_ref()),
             ("reached", self.reached.as_ref()),
+            ("versions", Some(&versions).filter(|it| !it.is_empty())),
         ];
         let params = names.into_iter().filter_map(|(param, name)| {
             Some(format!(";{param}=\"{}\"", name?.replace(['"', '\\'], "")))

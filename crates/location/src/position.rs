@@ -14,6 +14,22 @@ pub struct Position {
     longitude: f64,
 }
 
+/// From `LAT,LON`.
+impl std::str::FromStr for Position {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let degrees = |text: &str| text.trim().parse().ok();
+        let (latitude, longitude) = text
+            .split_once(',')
+            .and_then(|(latitude, longitude)| degrees(latitude).zip(degrees(longitude)))
+            .ok_or("expected two numbers, such as 47.61,-122.33")?;
+        Self::new(latitude, longitude).ok_or(
+            "the latitude comes first, from -90 to 90, and the longitude is from -180 to 180",
+        )
+    }
+}
+
 impl Position {
     /// `None` unless the latitude is within ±90 and the longitude within ±180.
     pub fn new(latitude: f64, longitude: f64) -> Option<Self> {

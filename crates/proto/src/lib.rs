@@ -25,3 +25,10 @@ impl Sighting {
         format!("{} {}", word(self.source().as_str_name()), word(self.verdict().as_str_name()))
     }
 }
+
+impl Revision {
+    /// The most bytes that its resources may have.
+    pub const MAX_BYTES: usize = 16 << 20;
+    /// The same for a message that holds one.
+    pub const MAX_MESSAGE: usize = Self::MAX_BYTES + 1024;
+}

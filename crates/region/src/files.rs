@@ -10,6 +10,7 @@ mod gzip;
 mod header;
 mod loader;
 mod manifests;
+mod objects;
 mod parts;
 mod premises_csv;
 mod records;
@@ -25,6 +26,7 @@ use std::path::Path;
 
 pub use self::document::{Fields, read_document};
 use self::loader::Loader;
+pub use self::objects::Object;
 pub use self::parts::PartReader;
 use crate::Snapshot;
 use crate::geography::Table;

@@ -14,15 +14,17 @@ mod rules;
 mod snapshot;
 mod spelling;
 
-pub use files::{Fields, PartReader, read_document, reads};
+pub use files::{Fields, Object, PartReader, read_document, reads};
 pub use geography::{Geography, Premises, Site};
 pub use problems::Problems;
 pub use recognition::Recognised;
 pub use resources::{
     AreaSelector, EmergencyPath, EmergencyRegistration, EsqkRange, GeolocationRouting,
     ImsXmlSchema, Legacy, Network, OWN_SERVICE, PolicySpec, Privacy, Provider, Psap, PsapSpec,
-    RefusedRegistration, Resource, Timers, UndetectedCalls, UnregisteredCalls,
+    RefusedRegistration, Resource, ResourceKind, StagedRollout, TestCall, Timers, UndetectedCalls,
+    UnregisteredCalls,
 };
+pub use rules::check_sip_uri;
 pub use snapshot::{
     Claim, ListedNumber, NumberChange, Origin, Outline, Overlap, Overlaps, Patch, Snapshot, Spot,
     SpotKind, Spots, Summary, UncoveredCell,

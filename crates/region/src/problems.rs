@@ -43,6 +43,13 @@ impl Problems {
         self.files.values().map(|file| file.listed.len() + file.unlisted).sum()
     }
 
+    /// The file and the cause of each that is listed.
+    pub fn causes(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.files.iter().flat_map(|(name, file)| {
+            file.listed.iter().map(move |(_, cause)| (name.as_str(), cause.as_str()))
+        })
+    }
+
     pub(crate) fn add(&mut self, file: &str, place: Place, cause: impl fmt::Display) {
         let file = self.files.entry(file.to_owned()).or_default();
         if file.listed.len() < MAX_LISTED_PER_FILE {

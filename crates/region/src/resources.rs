@@ -7,6 +7,10 @@
 mod numbers;
 mod policy;
 mod psap;
+mod rollout;
+
+use schemars::generate::SchemaSettings;
+use serde::{Deserialize, Serialize};
 
 pub(crate) use numbers::{NumberListSpec, sub_service_urn};
 pub use policy::{
@@ -14,6 +18,45 @@ pub use policy::{
     PolicySpec, Privacy, Provider, RefusedRegistration, Timers, UndetectedCalls, UnregisteredCalls,
 };
 pub use psap::{AreaSelector, EsqkRange, Legacy, PsapSpec};
+pub use rollout::{StagedRollout, TestCall};
+
+/// The kinds of resource.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Deserialize, Serialize)]
+#[allow(missing_docs, reason = "the names are those in the files")]
+#[non_exhaustive]
+pub enum ResourceKind {
+    EmergencyPolicy,
+    EmergencyNumberList,
+    Psap,
+}
+
+impl ResourceKind {
+    /// Every kind.
+    pub const ALL: &[Self] = &[Self::EmergencyPolicy, Self::EmergencyNumberList, Self::Psap];
+    /// The `apiVersion` of each.
+    pub const API_VERSION: &str = "mayday.sos/v1";
+
+    /// As `kind` has it.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::EmergencyPolicy => "EmergencyPolicy",
+            Self::EmergencyNumberList => "EmergencyNumberList",
+            Self::Psap => "Psap",
+        }
+    }
+
+    /// The JSON Schema of its `spec`, in one piece.
+    pub fn schema(self) -> serde_json::Value {
+        let settings = SchemaSettings::openapi3().with(|it| it.inline_subschemas = true);
+        let mut generator = settings.into_generator();
+        let schema = match self {
+            Self::EmergencyPolicy => generator.subschema_for::<PolicySpec>(),
+            Self::EmergencyNumberList => generator.subschema_for::<NumberListSpec>(),
+            Self::Psap => generator.subschema_for::<PsapSpec>(),
+        };
+        schema.to_value()
+    }
+}
 
 /// A named resource.
 #[derive(Clone, Debug, PartialEq)]
@@ -30,6 +73,8 @@ pub type Psap = Resource<PsapSpec>;
 /// All of a region's resources, not yet checked.
 #[derive(Debug, Default)]
 pub(crate) struct Resources {
+    /// The operator's number for them. Zero for those of a folder.
+    pub(crate) version: u64,
     pub(crate) policies: Vec<Resource<PolicySpec>>,
     pub(crate) lists: Vec<Resource<NumberListSpec>>,
     pub(crate) psaps: Vec<Psap>,

@@ -16,6 +16,9 @@ use crate::problems::quoted;
 use crate::resources::{Resource, ResourceId, Resources};
 use crate::spelling::hint;
 
+/// Each hint at a PSAP's name costs a look at all of them.
+const MAX_HINTS: usize = 20;
+
 /// One broken rule.
 #[derive(Debug)]
 pub(crate) struct Fault {
@@ -24,6 +27,15 @@ pub(crate) struct Fault {
     /// Such as `spec.uris[0]`.
     pub(crate) field: String,
     pub(crate) cause: String,
+}
+
+/// Whether `text` could be one of a PSAP's URIs.
+///
+/// # Errors
+///
+/// Why not.
+pub fn check_sip_uri(text: &str) -> Result<(), String> {
+    sip_uri(text)
 }
 
 /// Every rule that the region breaks. Without a geography, areas are taken on trust.
@@ -35,7 +47,7 @@ pub(crate) fn check(resources: &Resources, geography: Option<&Geography>) -> Vec
         faults: Vec::new(),
     };
     if resources.policies.is_empty() && !resources.incomplete {
-        check.fault("", "no YAML file has an EmergencyPolicy; a region needs exactly one");
+        check.fault("", "there is no EmergencyPolicy; a region needs exactly one");
     }
     check.names(&resources.policies, ResourceId::Policy);
     check.names(&resources.lists, ResourceId::List);
@@ -116,7 +128,8 @@ impl Check<'_> {
 
     fn psap_reference(&mut self, field: &str, name: &str) {
         if !self.psap_names.contains(name) && !self.resources.may_hide(name) {
-            let hint = hint(name, self.psap_names.iter().copied());
+            let has_time = self.faults.len() < MAX_HINTS;
+            let hint = hint(name, self.psap_names.iter().copied().take_while(|_| has_time));
             self.fault(field, format!("no Psap is named {}{hint}", quoted(name)));
         }
     }

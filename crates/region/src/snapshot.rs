@@ -135,6 +135,11 @@ impl Snapshot {
         &self.policy.name
     }
 
+    /// The operator's number for its resources. Zero for those of a folder.
+    pub fn version(&self) -> u64 {
+        self.resources.version
+    }
+
     /// The region's policy.
     pub fn policy(&self) -> &PolicySpec {
         &self.policy.spec

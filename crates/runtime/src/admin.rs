@@ -12,7 +12,7 @@ use mayday_transport::listen;
 use prometheus_client::encoding::text::encode;
 use prometheus_client::registry::Registry;
 
-use crate::AdminSettings;
+use crate::{AdminSettings, otlp};
 
 const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
 
@@ -21,7 +21,7 @@ pub(crate) type Pages = Box<dyn FnOnce(SocketAddr) -> Router + Send + Sync>;
 
 impl AdminSettings {
     /// Binds the port, and gives the task that serves it. `obstacles` lists what keeps the process
-    /// from being ready.
+    /// from being ready. `metrics` also go to any OTLP collector.
     ///
     /// It runs on the thread that carries the calls, so `/healthz` fails when that is stuck.
     pub fn serve<O: Fn() -> Vec<String> + Clone + Send + Sync + 'static>(
@@ -30,6 +30,7 @@ impl AdminSettings {
         metrics: Arc<Registry>,
         pages: Option<Pages>,
     ) -> anyhow::Result<impl Future<Output = anyhow::Result<()>> + use<O>> {
+        otlp::metrics::export(&metrics);
         let readiness = async move || match obstacles() {
             none if none.is_empty() => (StatusCode::OK, "ready\n".to_owned()),
             some => (StatusCode::SERVICE_UNAVAILABLE, some.join("\n") + "\n"),

@@ -12,8 +12,8 @@ use mayday_sip::Status;
 use opentelemetry::KeyValue;
 
 use crate::metrics::{Alarm, Ending, Metrics, PsapGauges};
+use crate::otlp::traces::{self, Traces};
 use crate::service;
-use crate::traces::{self, Traces};
 
 type Reader = Arc<dyn Fn(&Decision) + Send + Sync>;
 
@@ -105,6 +105,7 @@ impl Journal {
                     locations = present(&locations),
                     chosen = routing.map(|routing| routing.psap.as_str()),
                     basis = routing.map(|routing| word(routing.basis().as_str_name())),
+                    revision = routing.map(|routing| routing.version).filter(|it| *it > 0),
                     diverted_from = routing.and_then(|routing| present(&routing.diverted_from)),
                     unfit = routing.and_then(|routing| present(&routing.unfit)),
                     ecrf = routing.and_then(|routing| present(&routing.ecrf_flaw)),

@@ -3,31 +3,35 @@
 
 mod admin;
 mod enquiry;
+mod fallback;
 mod handover;
 mod journal;
 mod live_region;
 mod logging;
 mod lrf_client;
 mod metrics;
+mod otlp;
 mod pacing;
 mod process;
 mod proxy_service;
 mod record;
 mod settings;
-mod traces;
 
 pub use enquiry::{Enquiry, digest, privacy_for, whereabouts};
+pub use fallback::Fallback;
 pub use handover::Handover;
 pub use journal::Journal;
-pub use live_region::{GeographySource, LiveRegion};
+pub use live_region::{GeographySource, Lender, LiveRegion};
 pub use logging::Logging;
 pub use lrf_client::Lrfs;
-pub use metrics::{Alarm, PerPsap, PsapGauges};
+pub use metrics::{Alarm, PerPsap, PsapGauges, RegionGauges};
 pub use pacing::on_one_thread;
-pub use process::{Process, Signals};
+pub use process::{Process, Signals, host_name};
 pub use proxy_service::{Ask, Bound, ProxyService, Sip};
 pub use record::Record;
-pub use settings::{AdminSettings, Advertised, ProcessSettings, ProxySettings};
+pub use settings::{
+    AdminSettings, Advertised, LinkSettings, ProcessSettings, ProxySettings, ReplicaSettings,
+};
 
 /// The services' names, as links, tokens and logs have them.
 pub mod service {

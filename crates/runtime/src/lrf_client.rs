@@ -59,10 +59,10 @@ impl Lrfs {
             journal: process.journal(),
         });
         for target in targets {
-            let lrfs = Arc::clone(&lrfs);
+            let (lrfs, security) = (Arc::clone(&lrfs), process.security.clone());
             let session = move |channel, address| Arc::clone(&lrfs).converse(channel, address);
             process.spawn("the LRF client", async {
-                grpc::follow(target, session).await;
+                grpc::follow(target, security, session).await;
                 Ok(())
             });
         }

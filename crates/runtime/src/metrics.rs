@@ -7,6 +7,7 @@ use std::sync::Arc;
 use mayday_proto::{Basis, Routing, Source, Verdict, word};
 use prometheus_client::metrics::counter::Counter;
 use prometheus_client::metrics::family::Family;
+use prometheus_client::metrics::gauge::Gauge;
 use prometheus_client::metrics::histogram::Histogram;
 use prometheus_client::registry::Registry;
 
@@ -88,7 +89,36 @@ pub struct PsapGauges {
     pub recent_short_calls: PerPsap,
 }
 
+/// How current a process's region is.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct RegionGauges {
+    /// The revision that it runs or publishes.
+    pub version: Gauge,
+    /// 1 while it has something newer that cannot go live.
+    pub stale: Gauge,
+}
+
+impl RegionGauges {
+    /// New ones, in a registry whose prefix is `mayday`.
+    pub fn within(registry: &mut Registry) -> Self {
+        let gauges = Self::default();
+        registry.register(
+            "region_version",
+            "The live revision, or 0 for a folder",
+            gauges.version.clone(),
+        );
+        registry.register(
+            "region_stale",
+            "Whether the newest region is not live",
+            gauges.stale.clone(),
+        );
+        gauges
+    }
+}
+
 pub(crate) struct Metrics {
+    pub(crate) region: RegionGauges,
     pub(crate) registry: Arc<Registry>,
     pub(crate) setup: Histogram,
     pub(crate) psaps: PsapGauges,
@@ -130,8 +160,9 @@ impl Metrics {
             ByNumber::new("source", |it| Some(Source::try_from(it).ok()?.as_str_name()));
         registry.register("locations", "Choices of a PSAP, by the location used", family);
 
-        let registry = registry.into();
-        let metrics = Self { registry, setup, psaps, calls, test_calls, alarms, bases, sources };
+        let (region, registry) = (RegionGauges::within(&mut registry), registry.into());
+        let metrics =
+            Self { region, registry, setup, psaps, calls, test_calls, alarms, bases, sources };
         Ending::ALL.iter().for_each(|ending| drop(metrics.calls(*ending)));
         Ending::ALL.iter().for_each(|ending| drop(metrics.test_calls(*ending)));
         Alarm::ALL.iter().for_each(|alarm| drop(metrics.alarms(*alarm)));

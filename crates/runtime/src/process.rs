@@ -7,17 +7,20 @@ use std::time::Duration;
 
 use anyhow::anyhow;
 use axum::Router;
+use mayday_transport::grpc::Security;
 use mayday_transport::{Gauges, Stage, Tap};
+use tokio::net::TcpListener;
 use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::sync::watch;
 use tokio::task::JoinSet;
 use tokio::time::{sleep, timeout};
+use tonic::service::Routes;
 
 use crate::Journal;
 use crate::admin::Pages;
-use crate::live_region::{self, GeographySource, LiveRegion};
-use crate::settings::ProcessSettings;
-use crate::traces::Traces;
+use crate::live_region::{Follower, GeographySource, Lender, LiveRegion, Upkeep};
+use crate::otlp::traces::Traces;
+use crate::settings::{ProcessSettings, ReplicaSettings};
 
 /// How often start-up and draining look at their conditions.
 const POLL: Duration = Duration::from_millis(10);
@@ -29,6 +32,9 @@ type Condition = (String, Arc<dyn Fn() -> bool + Send + Sync>);
 /// One or more services, and what they share.
 pub struct Process {
     region: LiveRegion,
+    pub(crate) lender: Lender,
+    pub(crate) security: Security,
+    follower: Option<Follower>,
     pub(crate) journal: Journal,
     pub(crate) tap: Option<Tap>,
     pub(crate) gauges: Vec<Arc<Gauges>>,
@@ -45,6 +51,9 @@ impl Process {
         let (gauges, conditions, tasks) = (Vec::new(), Vec::new(), JoinSet::new());
         Self {
             region,
+            lender: Lender::default(),
+            security: Security::default(),
+            follower: None,
             journal,
             tap,
             gauges,
@@ -56,17 +65,38 @@ impl Process {
         }
     }
 
-    /// A process that loads its region from `folder` and `geography`, and again whenever either
-    /// changes. It blocks, so it must be called outside a runtime.
+    /// A process that loads its region from `folder` or the operator, and from `geography`, and
+    /// again whenever either changes. It blocks, so it must be called outside a runtime.
     pub fn watching(
         folder: &Path,
         geography: GeographySource,
         settings: &ProcessSettings,
+        replica: &ReplicaSettings,
     ) -> anyhow::Result<Self> {
         let mut journal = Journal::new(settings.log_personal_data);
         journal.traces = Traces::from_environment().map(Arc::new);
-        let region = live_region::watch(folder, geography, Arc::clone(&journal.metrics))?;
-        Ok(Self::new(region, journal, None))
+        let (lender, security) = (Lender::default(), replica.links.security()?);
+        let (operators, peers) = (&replica.operator, &replica.region_peers);
+        let upkeep = Upkeep { folder, geography, operators, peers, security: &security };
+        let (region, follower) = upkeep.start(&lender, Arc::clone(&journal.metrics))?;
+        Ok(Self { lender, security, follower, ..Self::new(region, journal, None) })
+    }
+
+    /// Tells any operator that a replica of `service` is running here, and where it takes calls
+    /// from `phones`.
+    pub fn enlist(&mut self, service: &str, phones: Option<SocketAddr>) -> std::io::Result<()> {
+        self.follower.take().map_or(Ok(()), |follower| follower.start(service, phones))
+    }
+
+    /// Serves gRPC on `listener`: what every port serves, and what `add` adds.
+    pub fn serve_grpc(
+        &mut self,
+        name: &'static str,
+        listener: TcpListener,
+        add: impl FnOnce(Routes) -> Routes,
+    ) {
+        let serving = self.security.clone().serve(listener, add(self.lender.routes()));
+        self.spawn(name, async { Ok(serving.await?) });
     }
 
     /// The region that every service here routes with.
@@ -180,6 +210,13 @@ impl Process {
                 .collect()
         }
     }
+}
+
+/// The name of this pod or machine.
+pub fn host_name() -> String {
+    let name =
+        std::env::var("HOSTNAME").or_else(|_| std::fs::read_to_string("/proc/sys/kernel/hostname"));
+    name.map_or("unnamed".into(), |name| name.trim().into())
 }
 
 /// SIGTERM and SIGINT, which no longer end the process by themselves.

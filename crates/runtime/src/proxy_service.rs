@@ -105,7 +105,9 @@ where
         let next = self.links_out.first().map_or("", |(next, _)| next);
         let obstacle = format!("{service} has not reached any {next}");
         let (dns, tap) = (Dns::new(&settings.dns)?, process.tap.clone());
-        let wiring = Wiring { sockets, links_in, links_out: self.links_out, dns, tap };
+        let (routes, security) = (process.lender.routes(), process.security.clone());
+        let wiring =
+            Wiring { sockets, links_in, routes, security, links_out: self.links_out, dns, tap };
         let host = Surroundings { service, ask: self.ask, journal: process.journal.clone() };
         let role = role(&config);
         let driver = Driver::new(config, role, host, wiring);

@@ -6,7 +6,7 @@ use mayday_proto::{Attempt, Decision};
 use mayday_region::{Origin, Recognised, Snapshot};
 use mayday_sip::{Flow, Message, Moment, Outcome, Setback};
 
-use crate::traces;
+use crate::otlp::traces;
 
 /// The caller chooses the Call-ID, so only this many bytes of it are kept.
 const MAX_CALL_ID: usize = 256;
@@ -21,12 +21,20 @@ pub struct Record {
 
 impl Record {
     /// Goes on with the record that came with `request`, or starts one.
-    pub fn open(request: &Message, received: Option<Box<Decision>>, now: Moment) -> Self {
+    pub fn open(
+        request: &Message,
+        received: Option<Box<Decision>>,
+        region: &Snapshot,
+        now: Moment,
+    ) -> Self {
         let mut decision = received.unwrap_or_default();
         if decision.call_id.is_empty() {
             let call_id = request.call_id();
             decision.call_id =
                 String::from_utf8_lossy(call_id.get(..MAX_CALL_ID).unwrap_or(call_id)).into();
+        }
+        if region.version() > 0 || !decision.versions.is_empty() {
+            decision.versions.push(region.version());
         }
         decision.span = Some(traces::span_after(decision.span.as_ref(), SystemTime::now()));
         Self { decision, arrived: now }
@@ -39,7 +47,7 @@ impl Record {
         region: &Snapshot,
         now: Moment,
     ) -> Option<Box<Decision>> {
-        let mut record = Self::open(request, None, now);
+        let mut record = Self::open(request, None, region, now);
         record.recognised(region.recognise(request.uri(), Origin::default())?);
         Some(record.close(&Outcome { response, holder: None, heard_at: now }))
     }

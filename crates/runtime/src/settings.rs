@@ -1,10 +1,13 @@
 //! The flags that several services share. Each has a `MAYDAY_*` variable.
 
 use std::net::SocketAddr;
+use std::path::PathBuf;
 use std::str::FromStr;
 
 use clap::builder::BoolishValueParser;
 use mayday_sip::{Host, TokenKey};
+use mayday_transport::CertificateError;
+use mayday_transport::grpc::{Security, Target};
 use tracing::level_filters::LevelFilter;
 
 /// Settings of a process, whichever services it runs.
@@ -22,6 +25,54 @@ pub struct ProcessSettings {
     /// Put callers' positions, addresses and cells in the log
     #[arg(long, env = "MAYDAY_LOG_PERSONAL_DATA", value_parser = BoolishValueParser::new())]
     pub(crate) log_personal_data: bool,
+}
+
+/// Settings of a service that runs as its own process.
+#[derive(Clone, Debug, Default, clap::Args)]
+#[command(next_help_heading = "Replica")]
+pub struct ReplicaSettings {
+    /// Take the resources from the operator at this gRPC port. The folder then only stands in
+    #[arg(long, env = "MAYDAY_OPERATOR", value_name = "HOST:PORT", value_delimiter = ',')]
+    pub(crate) operator: Vec<Target>,
+
+    /// Borrow the region at these gRPC ports, while the operator or Postgres is down
+    #[arg(long, env = "MAYDAY_REGION_PEERS", value_name = "HOST:PORT", value_delimiter = ',')]
+    pub(crate) region_peers: Vec<Target>,
+
+    #[command(flatten)]
+    pub(crate) links: LinkSettings,
+}
+
+/// How a process's gRPC connections are protected.
+#[derive(Clone, Debug, Default, clap::Args)]
+pub struct LinkSettings {
+    /// The PEM certificate chain that puts all gRPC under mutual TLS. It is read again when it changes
+    #[arg(long, env = "MAYDAY_LINK_CERT", value_name = "FILE", requires_all = ["link_key", "link_ca"])]
+    link_cert: Option<PathBuf>,
+
+    /// Its PEM private key
+    #[arg(long, env = "MAYDAY_LINK_KEY", value_name = "FILE", requires = "link_cert")]
+    link_key: Option<PathBuf>,
+
+    /// The PEM certificates of the authorities that a peer's must come from
+    #[arg(long, env = "MAYDAY_LINK_CA", value_name = "FILE", requires = "link_cert")]
+    link_ca: Option<PathBuf>,
+
+    /// The DNS name that every such certificate must have, our own too
+    #[arg(long, env = "MAYDAY_LINK_NAME", value_name = "NAME", default_value = "mayday.internal")]
+    link_name: String,
+}
+
+impl LinkSettings {
+    /// Reads the files.
+    pub fn security(&self) -> Result<Security, CertificateError> {
+        match (&self.link_cert, &self.link_key, &self.link_ca) {
+            (Some(chain), Some(key), Some(ca)) => {
+                Security::mutual_tls(chain, key, ca, &self.link_name)
+            }
+            _ => Ok(Security::default()),
+        }
+    }
 }
 
 /// How a process that keeps running is watched.

@@ -16,9 +16,10 @@ use tokio::net::{TcpListener, UdpSocket};
 use tokio::sync::{mpsc, watch};
 use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep_until};
+use tonic::service::Routes;
 
 use crate::event::{self, Event};
-use crate::grpc::{self, Target};
+use crate::grpc::{self, Security, Target};
 use crate::link::LinkEnd;
 use crate::tcp::{self, Connections};
 use crate::{Dns, Passage, Peer, SipSockets, Tap, udp};
@@ -41,6 +42,10 @@ pub struct Wiring {
     pub sockets: Vec<SipSockets>,
     /// Where the service before this one links to it.
     pub links_in: Option<TcpListener>,
+    /// What else is served there.
+    pub routes: Routes,
+    /// For links in both directions.
+    pub security: Security,
     /// The services that this one links to, the next one first, and where their replicas are.
     pub links_out: Vec<(&'static str, Vec<Target>)>,
     /// For SIP URIs that hold a name.
@@ -127,7 +132,8 @@ where
         let hello = Hello { service: config.service.into(), replica: config.replica };
         let end = LinkEnd { hello, events: sender.clone() };
         if let Some(listener) = wiring.links_in {
-            let serving = grpc::serve(listener, end.clone().routes());
+            let serving =
+                wiring.security.clone().serve(listener, end.clone().beside(wiring.routes));
             listeners.spawn(async {
                 serving.await.unwrap_or_else(|error| tracing::error!(%error, "gRPC has stopped"));
             });
@@ -137,7 +143,7 @@ where
             for target in targets {
                 let end = end.clone();
                 let session = move |channel, remote| end.clone().dial(service, channel, remote);
-                listeners.spawn(grpc::follow(target, session));
+                listeners.spawn(grpc::follow(target, wiring.security.clone(), session));
             }
         }
 

@@ -1,5 +1,7 @@
 //! How our services connect over gRPC: one connection to every replica, each kept alive.
 
+mod security;
+
 use std::collections::{HashMap, HashSet};
 use std::fmt;
 use std::net::SocketAddr;
@@ -8,16 +10,12 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use tokio::net::{TcpListener, lookup_host};
+use tokio::net::lookup_host;
 use tokio::time::sleep;
-use tonic::service::Routes;
-use tonic::transport::server::TcpIncoming;
-use tonic::transport::{Channel, Endpoint, Server};
+use tonic::transport::Channel;
 
-/// A quiet connection is pinged this often, and dropped if the reply takes [`PING_LIMIT`].
-const PING_EVERY: Duration = Duration::from_secs(1);
-const PING_LIMIT: Duration = Duration::from_secs(3);
-const CONNECT_LIMIT: Duration = Duration::from_secs(1);
+pub use self::security::Security;
+
 const RECONNECT_AFTER: Duration = Duration::from_millis(100);
 /// How often a name is looked up again, to follow scaling.
 const RESOLVE_EVERY: Duration = Duration::from_secs(2);
@@ -31,6 +29,13 @@ pub struct Target(String);
 #[derive(Debug, thiserror::Error)]
 #[error("expected host:port, such as 127.0.0.1:7062 or ecscf.example:7062")]
 pub struct BadTarget;
+
+impl Target {
+    /// The replicas that its name stands for now.
+    pub async fn addresses(&self) -> std::io::Result<HashSet<SocketAddr>> {
+        Ok(lookup_host(&self.0).await?.take(MAX_REPLICAS).collect())
+    }
+}
 
 impl FromStr for Target {
     type Err = BadTarget;
@@ -55,21 +60,11 @@ impl fmt::Display for Target {
     }
 }
 
-/// Serves `routes` on `listener`. It returns only on an error.
-pub async fn serve(listener: TcpListener, routes: Routes) -> Result<(), tonic::transport::Error> {
-    Server::builder()
-        .http2_keepalive_interval(Some(PING_EVERY))
-        .http2_keepalive_timeout(Some(PING_LIMIT))
-        .add_routes(routes)
-        .serve_with_incoming(TcpIncoming::from(listener).with_nodelay(Some(true)))
-        .await
-}
-
 /// Runs `session` on a connection to every address of `target`, again each time that it ends.
 ///
 /// When DNS drops an address, its session is left to end by itself. When DNS fails, the last
 /// addresses stay.
-pub async fn follow<S, F>(target: Target, session: S)
+pub async fn follow<S, F>(target: Target, security: Security, session: S)
 where
     S: Fn(Channel, SocketAddr) -> F + Clone + Send + Sync + 'static,
     F: Future<Output = Result<(), tonic::Status>> + Send + 'static,
@@ -77,10 +72,9 @@ where
     let mut dialled: HashMap<SocketAddr, Arc<AtomicBool>> = HashMap::new();
     let mut was_found = true;
     loop {
-        match lookup_host(&target.0).await {
+        match target.addresses().await {
             Ok(found) => {
                 was_found = true;
-                let found: HashSet<SocketAddr> = found.take(MAX_REPLICAS).collect();
                 // The map holds the only other reference to a flag, once its task has ended.
                 dialled.retain(|_, listed| Arc::strong_count(listed) > 1);
                 for (address, listed) in &dialled {
@@ -89,7 +83,8 @@ where
                 for address in found {
                     dialled.entry(address).or_insert_with(|| {
                         let listed = Arc::new(AtomicBool::new(true));
-                        tokio::spawn(dial(address, Arc::clone(&listed), session.clone()));
+                        let (security, session) = (security.clone(), session.clone());
+                        tokio::spawn(dial(address, Arc::clone(&listed), security, session));
                         listed
                     });
                 }
@@ -106,16 +101,15 @@ where
 async fn dial<F>(
     address: SocketAddr,
     listed: Arc<AtomicBool>,
+    security: Security,
     session: impl Fn(Channel, SocketAddr) -> F,
 ) where
     F: Future<Output = Result<(), tonic::Status>>,
 {
     let mut last_failure = String::new();
     while listed.load(Ordering::Relaxed) {
-        let failure = match connect(address).await {
-            Ok(channel) => {
-                session(channel, address).await.err().map(|status| status.message().into())
-            }
+        let failure = match security.connect(address).await {
+            Ok(channel) => session(channel, address).await.err().map(|status| cause_of(&status)),
             Err(error) => Some(root_cause(&error)),
         };
         let failure = failure.unwrap_or_default();
@@ -127,15 +121,9 @@ async fn dial<F>(
     }
 }
 
-async fn connect(address: SocketAddr) -> Result<Channel, tonic::transport::Error> {
-    Endpoint::from_shared(format!("http://{address}"))?
-        .connect_timeout(CONNECT_LIMIT)
-        .tcp_nodelay(true)
-        .http2_keep_alive_interval(PING_EVERY)
-        .keep_alive_timeout(PING_LIMIT)
-        .keep_alive_while_idle(true)
-        .connect()
-        .await
+/// Under TLS 1.3 a client learns that its certificate was refused only from its first request.
+fn cause_of(status: &tonic::Status) -> String {
+    std::error::Error::source(status).map_or_else(|| status.message().into(), root_cause)
 }
 
 fn root_cause(error: &dyn std::error::Error) -> String {

@@ -33,8 +33,8 @@ pub(crate) struct LinkEnd {
 }
 
 impl LinkEnd {
-    pub(crate) fn routes(self) -> Routes {
-        Routes::new(LinkServer::new(self))
+    pub(crate) fn beside(self, routes: Routes) -> Routes {
+        routes.add_service(LinkServer::new(self))
     }
 
     /// Carries one link to a replica of `service` until it ends.

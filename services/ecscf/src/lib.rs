@@ -80,5 +80,7 @@ pub fn start(
         hides_topology: false,
     };
     let region = process.region();
-    service.start(|config| Ecscf::new(region, config), proxy, process)
+    let bound = service.start(|config| Ecscf::new(region, config), proxy, process)?;
+    process.enlist(service::ECSCF, None)?;
+    Ok(bound)
 }

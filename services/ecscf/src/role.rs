@@ -95,7 +95,7 @@ impl Role for Ecscf {
         if arrival.is_trusted && !is_emergency && self.is_party_to(request) {
             return (Call::Subscribe, Step::respond(self.subscribe(request, now)));
         }
-        let mut record = Record::open(request, arrival.note, now);
+        let mut record = Record::open(request, arrival.note, &region, now);
         identifier.into_iter().for_each(|identifier| record.recognised(identifier));
         if !arrival.is_trusted || !is_emergency {
             let refusal = if arrival.is_trusted { NOT_AN_EMERGENCY } else { NOT_TRUSTED };

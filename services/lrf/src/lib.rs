@@ -16,7 +16,7 @@ use std::sync::Arc;
 
 use anyhow::Context;
 use mayday_runtime::{Process, ProxySettings, Sip, service};
-use mayday_transport::{grpc, listen};
+use mayday_transport::listen;
 
 use desk::{Desk, open_store};
 use outside::Outside;
@@ -47,7 +47,8 @@ pub fn start(
     }
 
     let (listener, address) = listen(settings.grpc).context(service::LRF)?;
-    process.spawn(service::LRF, async { Ok(grpc::serve(listener, server::routes(desk)).await?) });
+    process.serve_grpc(service::LRF, listener, |routes| server::add_to(routes, desk));
     tracing::info!(service = service::LRF, grpc = %address, "listening");
+    process.enlist(service::LRF, None)?;
     Ok(address)
 }

@@ -19,8 +19,8 @@ use crate::desk::Desk;
 /// open, so that those cannot hold up a call while Postgres is down.
 const MAX_OPEN: usize = 131_072;
 
-pub(crate) fn routes(desk: Arc<Desk>) -> Routes {
-    Routes::new(LrfServer::new(Server(desk)))
+pub(crate) fn add_to(routes: Routes, desk: Arc<Desk>) -> Routes {
+    routes.add_service(LrfServer::new(Server(desk)))
 }
 
 struct Server(Arc<Desk>);

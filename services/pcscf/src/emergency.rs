@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use mayday_proto::{Decision, Registration};
 use mayday_region::{EmergencyPath, OWN_SERVICE, Snapshot};
-use mayday_runtime::{Handover, Record};
+use mayday_runtime::{Fallback, Handover, Record};
 use mayday_sip::header::ROUTE;
 use mayday_sip::{Flow, Hop, Message, Moment, Outcome, Patience, Setback, Step};
 
@@ -14,6 +14,8 @@ use crate::bindings::Binding;
 use crate::memo::Memo;
 use crate::signature::{Signature, Toward};
 use crate::{Pcscf, home, identity};
+
+const S_CSCF: &str = "s-cscf";
 
 /// One way to an E-CSCF.
 enum Way {
@@ -24,6 +26,19 @@ enum Way {
     Own,
     /// Another vendor's.
     Sip(String),
+    /// Another region's.
+    Fallback(String),
+}
+
+impl Way {
+    /// That of its SIP hop, in the decision record.
+    fn name(&self) -> &str {
+        match self {
+            Self::Sip(ecscf) => ecscf,
+            Self::Fallback(_) => Fallback::NAME,
+            _ => S_CSCF,
+        }
+    }
 }
 
 /// An emergency request that has no final response yet.
@@ -42,11 +57,13 @@ impl EmergencyRequest {
         region: Arc<Snapshot>,
         binding: Option<Arc<Binding>>,
         flow: Flow,
+        fallback: &Fallback,
     ) -> Self {
         let policy = region.policy();
         let way =
             |ecscf: &String| if ecscf == OWN_SERVICE { Way::Own } else { Way::Sip(ecscf.clone()) };
         let mut ways: VecDeque<Way> = policy.ecscfs.iter().map(way).collect();
+        ways.extend(fallback.uri().map(|uri| Way::Fallback(uri.into())));
         let is_at_home =
             binding.as_ref().is_some_and(|binding| region.is_home(&binding.home_domain));
         if policy.emergency_path == EmergencyPath::ViaScscf
@@ -83,9 +100,13 @@ impl EmergencyRequest {
         let toward = if matches!(way, Way::ViaScscf(_)) { Toward::Home } else { Toward::Ecscf };
         signature.charge(&mut onward, toward, &self.region);
 
+        if matches!(way, Way::Fallback(_)) {
+            Fallback::mark(&mut onward, &self.region);
+        }
+
         let step = match way {
             Way::Own | Way::Normally => self.handover().start(onward, &self.record, now),
-            Way::Sip(ecscf) => {
+            Way::Sip(ecscf) | Way::Fallback(ecscf) => {
                 Step::forward(onward, Hop::Uri(ecscf.clone()), self.patience(), None)
             }
             Way::ViaScscf(ecscf) => {
@@ -136,11 +157,11 @@ impl EmergencyRequest {
             Some(Way::Own) => self.handover().after(setback, &mut self.record, now),
             // The S-CSCF is only a detour, so nothing short of a 6xx from it ends the call.
             Some(Way::Normally | Way::ViaScscf(_)) if setback.cause.code() < Some(600) => {
-                self.record.failed("s-cscf", setback, now);
+                self.record.failed(S_CSCF, setback, now);
                 None
             }
-            Some(Way::Sip(ecscf)) if blames_next_hop => {
-                self.record.failed(ecscf, setback, now);
+            Some(way @ (Way::Sip(_) | Way::Fallback(_))) if blames_next_hop => {
+                self.record.failed(way.name(), setback, now);
                 setback.has_next_address.then(|| Step::NextAddress(self.patience(), None))
             }
             _ => Some(Step::Relay),
@@ -167,7 +188,7 @@ impl EmergencyRequest {
             Some(held) => held,
             None => return self.record.close(outcome),
         };
-        let target = if let Some(Way::Sip(ecscf)) = self.ways.front() { ecscf } else { "s-cscf" };
+        let target = self.ways.front().map_or(S_CSCF, Way::name);
         self.record.tried(target, Some(holder.flow), status.to_string(), now);
         self.record.close(outcome)
     }

@@ -50,8 +50,13 @@ pub fn start(
         sip,
         links_in: settings.grpc,
         links_out: vec![(service::ECSCF, settings.ecscf), (service::PCSCF, settings.peers)],
-        needs_next: region.current().policy().ecscfs == [OWN_SERVICE],
+        needs_next: region.current().policy().ecscfs == [OWN_SERVICE]
+            && settings.fallback.uri().is_none(),
         hides_topology: false,
     };
-    service.start(|config| Pcscf::new(region, config, listeners), proxy, process)
+    let phones = listeners.core.end;
+    let role = |config: &_| Pcscf::new(region, config, listeners).with_fallback(settings.fallback);
+    let bound = service.start(role, proxy, process)?;
+    process.enlist(service::PCSCF, bound.sip.get(phones).copied())?;
+    Ok(bound)
 }

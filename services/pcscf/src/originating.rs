@@ -5,7 +5,7 @@ use std::sync::Arc;
 use mayday_emergency::header::P_PRIVATE_NETWORK_INDICATION;
 use mayday_proto::Registration;
 use mayday_region::{Origin, Snapshot};
-use mayday_runtime::Record;
+use mayday_runtime::{Fallback, Record};
 use mayday_sip::{Flow, Message, Moment, Patience, Refusal, Status, Step};
 
 use crate::bindings::{Binding, Found};
@@ -26,7 +26,12 @@ pub(crate) struct Originating<'a> {
 
 impl Originating<'_> {
     /// The Request-URI alone says whether it is an emergency request, whatever the Route says.
-    pub(crate) fn decide(&self, signature: &mut Signature, now: Moment) -> (Call, Step<Pcscf>) {
+    pub(crate) fn decide(
+        &self,
+        signature: &mut Signature,
+        fallback: &Fallback,
+        now: Moment,
+    ) -> (Call, Step<Pcscf>) {
         let (request, region) = (self.request, &self.region);
         let binding = self.binding(|_| true);
         let origin = Origin {
@@ -55,14 +60,19 @@ impl Originating<'_> {
         };
         let treatment = treat(&facts, region.policy());
 
-        let mut record = Record::open(request, None, now);
+        let mut record = Record::open(request, None, region, now);
         record.decision.set_registration(facts.registration);
         record.recognised(identifier);
         if let Treatment::Redirect(cause) | Treatment::Forbid(cause) = treatment {
             record.decision.refusal = cause.into();
         }
-        let mut call =
-            EmergencyRequest::new(record, Arc::clone(region), binding.cloned(), self.flow);
+        let mut call = EmergencyRequest::new(
+            record,
+            Arc::clone(region),
+            binding.cloned(),
+            self.flow,
+            fallback,
+        );
         let step = match treatment {
             Treatment::RouteNormally => {
                 call.try_normal_routing_first();

@@ -6,7 +6,7 @@ use mayday_emergency::ServiceUrn;
 use mayday_emergency::header::RESOURCE_PRIORITY;
 use mayday_proto::Decision;
 use mayday_region::Origin;
-use mayday_runtime::{LiveRegion, Record};
+use mayday_runtime::{Fallback, LiveRegion, Record};
 use mayday_sip::header::ROUTE;
 use mayday_sip::{
     Arrival, Config, Flow, Message, Method, Moment, Outcome, Party, Refusal, Return, Role, Setback,
@@ -34,6 +34,7 @@ pub struct Pcscf {
     region: LiveRegion,
     signature: Signature,
     listeners: Listeners,
+    fallback: Fallback,
 }
 
 /// A request that has no final response yet.
@@ -49,7 +50,12 @@ pub enum Call {
 impl Pcscf {
     /// A P-CSCF for a proxy set up by `config`.
     pub fn new(region: LiveRegion, config: &Config, listeners: Listeners) -> Self {
-        Self { region, signature: Signature::new(config), listeners }
+        Self { region, signature: Signature::new(config), listeners, fallback: Fallback::default() }
+    }
+
+    /// It tries `fallback` after the policy's E-CSCFs.
+    pub fn with_fallback(self, fallback: Fallback) -> Self {
+        Self { fallback, ..self }
     }
 
     fn is_on_emergency_bearer(&self, flow: Flow) -> bool {
@@ -159,8 +165,11 @@ impl Role for Pcscf {
                 let is_on_emergency_bearer = self.is_on_emergency_bearer(flow);
                 let step;
                 (*call, step) =
-                    Originating { request, found, flow, is_on_emergency_bearer, region }
-                        .decide(&mut self.signature, now);
+                    Originating { request, found, flow, is_on_emergency_bearer, region }.decide(
+                        &mut self.signature,
+                        &self.fallback,
+                        now,
+                    );
                 step
             }
             _ => Step::Relay,

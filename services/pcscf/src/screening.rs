@@ -1,8 +1,9 @@
 //! TS 24.229 5.2.1: what may not cross between a phone and the network.
 
 use mayday_emergency::header::{
-    CHARGING, GEOLOCATION, P_ACCESS_NETWORK_INFO, P_ASSERTED_IDENTITY, P_PREFERRED_IDENTITY,
-    P_PRIVATE_NETWORK_INDICATION, P_VISITED_NETWORK_ID, PATH, PRIORITY, PRIVACY, RESOURCE_PRIORITY,
+    CHARGING, GEOLOCATION, MAYDAY_FALLBACK, P_ACCESS_NETWORK_INFO, P_ASSERTED_IDENTITY,
+    P_PREFERRED_IDENTITY, P_PRIVATE_NETWORK_INDICATION, P_VISITED_NETWORK_ID, PATH, PRIORITY,
+    PRIVACY, RESOURCE_PRIORITY,
 };
 use mayday_sip::header::{Name, PROXY_REQUIRE, REQUIRE, VIA};
 use mayday_sip::{Edit, Message, split_params};
@@ -10,7 +11,8 @@ use mayday_sip::{Edit, Message, split_params};
 use crate::authorization;
 
 /// Fields that only the network may vouch for.
-const ASSERTED: [Name; 11] = [
+const ASSERTED: [Name; 12] = [
+    MAYDAY_FALLBACK,
     PATH,
     P_PRIVATE_NETWORK_INDICATION,
     P_ASSERTED_IDENTITY,

@@ -5,7 +5,7 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use mayday_runtime::{Advertised, Sip};
+use mayday_runtime::{Advertised, Fallback, Sip};
 use mayday_transport::Certificate;
 use mayday_transport::grpc::Target;
 
@@ -42,6 +42,10 @@ pub struct Settings {
         requires = "grpc"
     )]
     pub peers: Vec<Target>,
+
+    /// For when no E-CSCF of this region can take a call.
+    #[command(flatten)]
+    pub fallback: Fallback,
 }
 
 /// The flags that a P-CSCF has however it is run.

@@ -61,6 +61,7 @@ impl Delivery {
     ) -> Self {
         let (region, is_call) = (gateway.region.current(), request.method() == Method::Invite);
         let mut plan = Plan::new(&region, record.decision.routing.as_ref(), is_call, now);
+        gateway.fallback.for_request(request).into_iter().for_each(|uri| plan.end_with_region(uri));
         record.decision.down = plan.put_last(|way| gateway.health.is_down(way));
 
         let (decision, privacy) = (&record.decision, privacy_for(request, region.policy()));
@@ -118,6 +119,9 @@ impl Delivery {
                 leg: gateway.new_leg(),
                 may_hold_key,
                 is_inside: target.is_inside(),
+                // The other region routes on the location, and applies privacy itself.
+                withholds_identity: self.memo.withholds_identity && !target.is_region,
+                withholds_location: self.memo.withholds_location && !target.is_region,
                 test_report: match self.is_test {
                     true => test_call::report(&self.record.decision, Some(&target.psap)),
                     false => String::new(),
@@ -172,7 +176,7 @@ impl Delivery {
             target,
             decision: &self.record.decision,
             region: &self.region,
-            privacy: self.memo.privacy(),
+            privacy: leg.memo.privacy(),
             key: leg.key.as_deref(),
         };
         let (presented, hop) = presentation.of(request, &mut gateway.privacy);

@@ -22,7 +22,8 @@ use futures_util::FutureExt;
 use mayday_proto::HealthReport;
 use mayday_proto::lrf_request::Query;
 use mayday_runtime::{
-    Advertised, Alarm, Bound, Lrfs, PerPsap, Process, ProxyService, ProxySettings, Sip, service,
+    Advertised, Alarm, Bound, Fallback, Lrfs, PerPsap, Process, ProxyService, ProxySettings, Sip,
+    service,
 };
 use mayday_transport::grpc::Target;
 
@@ -59,6 +60,10 @@ pub struct Settings {
         default_value = "127.0.0.1:7063"
     )]
     pub lrf: Vec<Target>,
+
+    /// For when no PSAP can be reached from this region.
+    #[command(flatten)]
+    pub fallback: Fallback,
 }
 
 /// Starts a gateway in `process`.
@@ -96,7 +101,11 @@ pub fn start(
         hides_topology: true,
     };
     let (region, down) = (process.region(), process.journal().psap_gauges().uris_down);
-    service.start(|config| Gateway::new(region, config).showing(down), proxy, process)
+    let role =
+        |config: &_| Gateway::new(region, config).showing(down).with_fallback(settings.fallback);
+    let bound = service.start(role, proxy, process)?;
+    process.enlist(service::GATEWAY, None)?;
+    Ok(bound)
 }
 
 /// For the LRFs' consoles.

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use mayday_proto::Routing;
 use mayday_region::{Psap, Snapshot, Timers};
+use mayday_runtime::Fallback;
 use mayday_sip::{Moment, Patience, SipUri};
 
 use crate::target::{Target, Way};
@@ -53,6 +54,17 @@ impl Plan {
         }
         plan.add_with_alternates(region.default_psap(), region, true);
         plan
+    }
+
+    /// After them all, the E-CSCF at `uri`.
+    pub(crate) fn end_with_region(&mut self, uri: &str) {
+        self.untried.push_back(Target {
+            psap: Fallback::NAME.into(),
+            way: Way { uri: uri.into(), ibcf: None },
+            is_last_resort: true,
+            is_region: true,
+            ..Target::default()
+        });
     }
 
     /// Puts the targets that are down after all others. Gives the PSAPs that lose first place.

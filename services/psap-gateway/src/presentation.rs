@@ -4,9 +4,12 @@ use bytes::Bytes;
 use data_encoding::HEXLOWER;
 use mayday_emergency::charging::{self, Ioi};
 use mayday_emergency::conveyance::{self, PIDF};
-use mayday_emergency::header::{CALL_INFO, GEOLOCATION, GEOLOCATION_ROUTING, P_ASSERTED_IDENTITY};
+use mayday_emergency::header::{
+    CALL_INFO, GEOLOCATION, GEOLOCATION_ROUTING, MAYDAY_FALLBACK, P_ASSERTED_IDENTITY,
+};
 use mayday_proto::{Decision, Recording};
 use mayday_region::{PolicySpec, Privacy, Snapshot};
+use mayday_runtime::Fallback;
 use mayday_sip::header::{CONTENT_DISPOSITION, CONTENT_TYPE, Name, ROUTE, SESSION_EXPIRES};
 use mayday_sip::{Address, Edit, Hop, Message, Method, Part, split_params};
 use percent_encoding::percent_decode_str;
@@ -28,6 +31,10 @@ impl Presentation<'_> {
     pub(crate) fn of(&self, request: &Message, service: &mut PrivacyService) -> (Message, Hop) {
         let (target, mut presented) = (self.target, request.clone());
         presented.headers.remove(ROUTE);
+        match target.is_region {
+            true => Fallback::mark(&mut presented, self.region),
+            false => presented.headers.remove(MAYDAY_FALLBACK),
+        }
         self.take_lrfs_location(&mut presented);
         if target.sdp_only {
             conveyance::retain_parts(&mut presented, |part| is_essential(part, request));

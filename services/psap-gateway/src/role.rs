@@ -7,7 +7,7 @@ use mayday_proto::lrf_reply::Answer;
 use mayday_proto::lrf_request::Query;
 use mayday_proto::{CallNotice, Decision, Event};
 use mayday_region::Privacy;
-use mayday_runtime::{LiveRegion, PerPsap, Record, privacy_for};
+use mayday_runtime::{Fallback, LiveRegion, PerPsap, Record, privacy_for};
 use mayday_sip::header::{CONTACT, FROM, TO};
 use mayday_sip::{
     Arrival, Cause, Config, Exchange, Initiative, Message, Method, Moment, Outcome, Party,
@@ -29,6 +29,7 @@ const NOT_FROM_ECSCF: Refusal =
 /// The gateway's rules.
 pub struct Gateway {
     pub(crate) region: LiveRegion,
+    pub(crate) fallback: Fallback,
     pub(crate) health: Health,
     pub(crate) evidence: Evidence,
     pub(crate) reporter: Reporter,
@@ -67,12 +68,18 @@ impl Gateway {
     pub fn new(region: LiveRegion, config: &Config) -> Self {
         Self {
             region,
+            fallback: Fallback::default(),
             health: Health::new(config),
             evidence: Evidence::default(),
             reporter: Reporter::default(),
             privacy: PrivacyService::new(config),
             last_leg: config.replica.reverse_bits(),
         }
+    }
+
+    /// It tries `fallback` after the default PSAP.
+    pub fn with_fallback(self, fallback: Fallback) -> Self {
+        Self { fallback, ..self }
     }
 
     pub(crate) fn showing(mut self, uris_down: PerPsap) -> Self {
@@ -145,7 +152,7 @@ impl Role for Gateway {
         if request.to_tag().is_some() {
             return (Call::Settled, Step::respond(test_call::accept(request)));
         }
-        let record = Record::open(request, arrival.note, now);
+        let record = Record::open(request, arrival.note, &self.region.current(), now);
         let mut delivery = Box::new(Delivery::new(request, record, self, now));
         let step = delivery.try_next(request, self, now);
         (Call::Delivery(delivery), step)

@@ -34,6 +34,8 @@ pub(crate) struct Target {
     /// It belongs to the default PSAP or to one of its alternates.
     pub(crate) is_last_resort: bool,
     pub(crate) is_down: bool,
+    /// It is no PSAP, but the E-CSCF of the fallback region.
+    pub(crate) is_region: bool,
 }
 
 impl Target {
@@ -108,6 +110,6 @@ impl Target {
 
     /// Whether the next hop is a node of the carrier's own.
     pub(crate) fn is_inside(&self) -> bool {
-        self.number.is_some() || self.way.ibcf.is_some()
+        self.number.is_some() || self.way.ibcf.is_some() || self.is_region
     }
 }

@@ -17,7 +17,9 @@ pub(crate) const PAUSE: Duration = Duration::from_millis(100);
 /// The value of the field that tells the caller how the test went.
 pub(crate) fn report(decision: &Decision, reached: Option<&str>) -> String {
     let routing = decision.routing.as_ref();
+    let at_lrf = routing.map(|routing| routing.version).filter(|version| *version > 0);
     let report = TestReport {
+        versions: decision.versions.iter().copied().chain(at_lrf).collect(),
         chosen: routing.map(|routing| routing.psap.clone()).unwrap_or_default(),
         diverted_from: routing
             .map(|routing| routing.diverted_from.clone())

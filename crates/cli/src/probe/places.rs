@@ -6,10 +6,8 @@ use std::path::Path;
 use anyhow::anyhow;
 use mayday_emergency::ServiceUrn;
 use mayday_region::{Fields, read_document};
-use mayday_ue::Circuit;
 use serde::Deserialize;
 
-use crate::place::parse_point;
 use crate::profile::{Profile, point_of_attachment};
 
 const MAX_PLACES: usize = 10_000;
@@ -40,11 +38,6 @@ struct Written {
 }
 
 pub(super) fn load(path: &Path, profile: &Profile) -> anyhow::Result<Vec<Place>> {
-    // A failure must show, so the phone has no other access or domain to fall back on.
-    let mut profile = profile.clone();
-    profile.networks.truncate(1);
-    profile.networks.iter_mut().for_each(|network| network.access.circuit = Circuit::None);
-
     let check = |File { places }, fields: &mut Fields| {
         if !(1..=MAX_PLACES).contains(&places.len()) {
             fields.reject("places", format!("needs 1 to {MAX_PLACES} entries"));
@@ -78,7 +71,7 @@ impl Written {
             }
         }
         profile.attach(point_of_attachment([&self.cell, &self.bssid, &self.line], at, fields));
-        profile.locate(self.point.and_then(|point| fields.read(&at("point"), &point, parse_point)));
+        profile.locate(self.point.and_then(|point| fields.parse(&at("point"), &point)));
         let service = self.service.and_then(|service| fields.parse(&at("service"), &service));
         Place {
             name: self.name,

@@ -42,24 +42,22 @@ impl Finding {
     pub(super) fn of(outcome: anyhow::Result<Outcome>, expected: &str) -> Self {
         let setup = outcome.as_ref().ok().and_then(|outcome| outcome.answered);
         let (verdict, text) = match outcome {
-            Ok(Outcome { report: Some(TestReport { chosen, diverted_from, reached }), .. }) => {
-                match reached {
-                    _ if chosen != expected && diverted_from.as_deref() != Some(expected) => {
-                        (Verdict::Misrouted, format!("routed to {chosen}, and not to {expected}"))
-                    }
-                    Some(reached) if reached == chosen => {
-                        (Verdict::Reached, format!("reached {chosen}"))
-                    }
-                    Some(other) => (
-                        Verdict::PsapFailed,
-                        format!("{chosen} has failed, and {other} has passed"),
-                    ),
-                    None => (
-                        Verdict::PsapFailed,
-                        format!("{chosen} has failed, and so has every other"),
-                    ),
+            Ok(Outcome {
+                report: Some(TestReport { chosen, diverted_from, reached, .. }), ..
+            }) => match reached {
+                _ if chosen != expected && diverted_from.as_deref() != Some(expected) => {
+                    (Verdict::Misrouted, format!("routed to {chosen}, and not to {expected}"))
                 }
-            }
+                Some(reached) if reached == chosen => {
+                    (Verdict::Reached, format!("reached {chosen}"))
+                }
+                Some(other) => {
+                    (Verdict::PsapFailed, format!("{chosen} has failed, and {other} has passed"))
+                }
+                None => {
+                    (Verdict::PsapFailed, format!("{chosen} has failed, and so has every other"))
+                }
+            },
             Ok(Outcome { ending: Ending::Answered, .. }) => {
                 (Verdict::NoReport, "the answer names no PSAP".into())
             }

@@ -7,7 +7,7 @@ use mayday_region::Fields;
 use mayday_ue::Whereabouts;
 use serde::Deserialize;
 
-use crate::place::{self, parse_point};
+use crate::place::{self};
 
 #[derive(Default, Deserialize)]
 #[serde(default)]
@@ -32,7 +32,7 @@ impl Written {
             }
             return Whereabouts::Reference(reference);
         }
-        let point = self.point.and_then(|point| fields.read("location.point", &point, parse_point));
+        let point = self.point.and_then(|point| fields.parse("location.point", &point));
         let shape = match point {
             Some(centre) if self.radius > 0 => {
                 Some(Shape::Circle { centre, radius: self.radius.into() })

@@ -9,15 +9,18 @@
 )]
 
 mod calls;
+mod chart;
 mod commands;
 mod conformance;
 mod console;
 mod diff;
+mod fallback;
 mod faults;
 mod imports;
 mod interop;
 mod kamailio_lost;
 mod keys;
+mod links;
 mod monitoring;
 mod outside;
 mod phones;

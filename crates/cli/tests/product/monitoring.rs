@@ -20,7 +20,7 @@ fn read(path: &str) -> String {
 #[test]
 fn every_alert_passes_its_promtool_test_and_has_a_runbook_entry() {
     let mut promtool = Command::new("promtool");
-    promtool.args(["test", "rules", &format!("{ROOT}/monitoring/alerts.test.yaml")]);
+    promtool.args(["test", "rules", &format!("{ROOT}/charts/mayday/monitoring/alerts.test.yaml")]);
     let output = promtool.output().expect("promtool is installed, as `make test` sees to");
     assert!(
         output.status.success(),
@@ -28,8 +28,12 @@ fn every_alert_passes_its_promtool_test_and_has_a_runbook_entry() {
         String::from_utf8_lossy(&[output.stdout, output.stderr].concat())
     );
 
-    let [rules, tests, runbook] =
-        ["monitoring/alerts.yaml", "monitoring/alerts.test.yaml", "docs/monitoring.md"].map(read);
+    let [rules, tests, runbook] = [
+        "charts/mayday/monitoring/alerts.yaml",
+        "charts/mayday/monitoring/alerts.test.yaml",
+        "docs/monitoring.md",
+    ]
+    .map(read);
     let alerts: Vec<_> =
         rules.lines().filter_map(|line| line.trim().strip_prefix("- alert: ")).collect();
     assert_eq!(alerts.len(), runbook.matches("`Mayday").count());
@@ -89,17 +93,25 @@ fn prometheus_has_data_for_every_dashboard_query_and_every_metric_that_an_alert_
     ] {
         prometheus.await_data(query);
     }
-    let dashboard: Value = serde_json::from_str(&read("monitoring/dashboard.json")).unwrap();
+    let dashboard: Value =
+        serde_json::from_str(&read("charts/mayday/monitoring/dashboard.json")).unwrap();
     for panel in dashboard["panels"].as_array().unwrap() {
         for target in panel["targets"].as_array().unwrap() {
             prometheus.await_data(&target["expr"].as_str().unwrap().replace("$namespace", ".*"));
         }
     }
-    let rules = read("monitoring/alerts.yaml");
-    for rest in rules.split("mayday_").skip(1) {
+    let rules = read("charts/mayday/monitoring/alerts.yaml");
+    // The operator's own gauge is scraped in the cluster's tests.
+    for rest in rules.split("mayday_").skip(1).filter(|rest| !rest.starts_with("operator_")) {
         let selector = rest.split([' ', '[', ')', '\n']).next().unwrap();
         prometheus.await_data(&format!("mayday_{selector}"));
     }
+
+    // A change that was refused shows for as long as it is there.
+    region.edit("policy.yaml", "defaultPsap: central", "defaultPsap: nobody");
+    prometheus.await_data("sum(mayday_region_stale) == 4");
+    region.edit("policy.yaml", "defaultPsap: nobody", "defaultPsap: central");
+    prometheus.await_data("sum(mayday_region_stale) == 0");
 
     // Being down goes with the address, whichever PSAPs have that.
     region.edit("psaps.yaml", &format!("central@{others}"), &dead);

@@ -1,4 +1,4 @@
-//! OTLP traces from four processes, to a receiver that we did not write.
+//! OTLP traces and metrics from four processes, to a receiver that we did not write.
 
 use std::net::TcpListener;
 
@@ -32,7 +32,7 @@ fn stop(stack: &mut Stack) {
 
 #[test]
 fn a_call_is_one_connected_trace_with_its_decision_and_nothing_of_the_caller() {
-    let mut rotel = Rotel::start();
+    let mut rotel = Rotel::start("traces");
     let stack = after_calls(
         1,
         &[
@@ -67,7 +67,7 @@ fn a_call_is_one_connected_trace_with_its_decision_and_nothing_of_the_caller() {
 
 #[test]
 fn the_services_sample_the_same_calls_and_send_their_last_spans_as_they_stop() {
-    let mut rotel = Rotel::start();
+    let mut rotel = Rotel::start("traces");
     let sampler =
         [("OTEL_TRACES_SAMPLER", "parentbased_traceidratio"), ("OTEL_TRACES_SAMPLER_ARG", "0.5")];
     let never = ("OTEL_BSP_SCHEDULE_DELAY", "3600000");
@@ -83,6 +83,15 @@ fn the_services_sample_the_same_calls_and_send_their_last_spans_as_they_stop() {
 }
 
 #[test]
+fn what_a_scrape_shows_also_goes_by_otlp() {
+    let mut rotel = Rotel::start("metrics");
+    let _stack = after_calls(3, &[(ENDPOINT, &rotel.url), ("OTEL_METRIC_EXPORT_INTERVAL", "500")]);
+    rotel.await_texts(&["mayday_call_setup_seconds", "Histogram", "Cumulative", "Count: 3"]);
+    rotel.await_texts(&["outcome: Str(answered)", "Value: 3"]);
+    rotel.await_texts(&["service.instance.id"]);
+}
+
+#[test]
 fn a_frozen_collector_or_a_wrong_setting_costs_no_call_and_is_logged() {
     let frozen = TcpListener::bind("127.0.0.1:0").unwrap();
     let url = format!("http://{}", frozen.local_addr().unwrap());
@@ -91,8 +100,16 @@ fn a_frozen_collector_or_a_wrong_setting_costs_no_call_and_is_logged() {
     stop(&mut after_calls(20, &[(ENDPOINT, &url), full[0], full[1]]));
 
     drop(frozen);
-    let stack = after_calls(1, &[(ENDPOINT, &url), ("OTEL_BSP_SCHEDULE_DELAY", "50")]);
+    let stack = after_calls(
+        1,
+        &[
+            (ENDPOINT, &url),
+            ("OTEL_BSP_SCHEDULE_DELAY", "50"),
+            ("OTEL_METRIC_EXPORT_INTERVAL", "50"),
+        ],
+    );
     stack.pcscfs[0].line(&[("message", "the collector did not take some spans")]);
+    stack.pcscfs[0].line(&[("message", "the collector does not take metrics")]);
 
     for (setting, error) in [
         (("OTEL_EXPORTER_OTLP_PROTOCOL", "http/protobuf"), "must be grpc, not http/protobuf"),

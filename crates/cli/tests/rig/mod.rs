@@ -1,10 +1,12 @@
-//! Real processes for both test binaries: `mayday`, SIPp, Kamailio, the stores and baresip.
+//! Real processes for every test binary: `mayday`, SIPp, Kamailio, the stores and baresip.
 
 #![allow(dead_code, unused_imports, reason = "each test binary uses a part")]
 
+mod authority;
 mod baresip;
 mod calling;
 mod chromium;
+mod helm;
 mod http;
 mod kamailio;
 mod kamailio_lost;
@@ -21,11 +23,14 @@ mod sipp;
 mod sipp_party;
 mod stack;
 
+use std::path::PathBuf;
 use std::time::Duration;
 
+pub(crate) use authority::Authority;
 pub(crate) use baresip::Baresip;
 pub(crate) use calling::{Calling, KEYS, TOKEN, await_reply, key_of, key_query, reference_of};
 pub(crate) use chromium::Chromium;
+pub(crate) use helm::{helm, python_tool};
 pub(crate) use http::{Http, Reply};
 pub(crate) use kamailio::{Account, Kamailio};
 pub(crate) use kamailio_lost::KamailioLost;
@@ -45,3 +50,18 @@ pub(crate) use stack::Stack;
 pub(crate) const PATIENCE: Duration = Duration::from_secs(60);
 /// A loopback port of the kernel's choice.
 pub(crate) const ANY: &str = "127.0.0.1:0";
+
+/// A file or folder of the shared data. Fails the test if it is absent.
+pub(crate) fn shared_path(relative: &str) -> PathBuf {
+    let root = std::env::var_os("MAYDAY_SHARED").map_or_else(
+        || concat!(env!("CARGO_MANIFEST_DIR"), "/../../../shared").into(),
+        PathBuf::from,
+    );
+    let path = root.join(relative);
+    assert!(
+        path.exists(),
+        "{} is missing; set MAYDAY_SHARED to the shared data's folder",
+        path.display()
+    );
+    path
+}

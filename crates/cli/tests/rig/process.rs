@@ -25,16 +25,19 @@ impl Mayday {
     }
 
     pub(crate) fn start_with(args: &[&str], variables: &[(&str, &str)]) -> Self {
-        let mut child = Command::new(env!("CARGO_BIN_EXE_mayday"))
-            .args(args)
-            .env_clear()
-            .envs([("MAYDAY_LOG_FORMAT", "json"), ("MAYDAY_ADMIN", ANY)])
-            .envs([("MAYDAY_HTTP", ANY), ("MAYDAY_ECSCF_SIP", ANY)])
-            .envs(variables.iter().copied())
-            .stdout(Stdio::null())
-            .stderr(Stdio::piped())
-            .spawn()
-            .unwrap();
+        Self::spawn(
+            Command::new(env!("CARGO_BIN_EXE_mayday"))
+                .args(args)
+                .env_clear()
+                .envs([("MAYDAY_LOG_FORMAT", "json"), ("MAYDAY_ADMIN", ANY)])
+                .envs([("MAYDAY_HTTP", ANY), ("MAYDAY_ECSCF_SIP", ANY)])
+                .envs(variables.iter().copied()),
+        )
+    }
+
+    /// `command` must become `mayday`, with a log in JSON.
+    pub(crate) fn spawn(command: &mut Command) -> Self {
+        let mut child = command.stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap();
         let log = Arc::<(Mutex<Log>, Condvar)>::default();
         let (stderr, shared) = (child.stderr.take().unwrap(), Arc::clone(&log));
         std::thread::spawn(move || {

@@ -16,7 +16,8 @@ pub(crate) struct Rotel {
 pub(crate) type Span = BTreeMap<String, String>;
 
 impl Rotel {
-    pub(crate) fn start() -> Self {
+    /// It prints one `signal`: "traces" or "metrics".
+    pub(crate) fn start(signal: &str) -> Self {
         let target = Path::new(env!("CARGO_TARGET_TMPDIR")).parent().unwrap();
         let (address, mut command) =
             (free_address(), Command::new(target.join("test-tools/packages/rotel/rotel-agent")));
@@ -25,7 +26,7 @@ impl Rotel {
             "--exporter",
             "blackhole",
             "--debug-log",
-            "traces",
+            signal,
             "--debug-log-verbosity",
             "detailed",
         ]);
@@ -42,6 +43,20 @@ impl Rotel {
 
     pub(crate) fn output(&self) -> String {
         self.program.read("output")
+    }
+
+    /// Waits until it has printed `texts` within 20 lines, in this order.
+    #[track_caller]
+    pub(crate) fn await_texts(&mut self, texts: &[&str]) {
+        let path = self.program.path("output");
+        self.program.await_event(&format!("it printed {texts:?}"), || {
+            let output = std::fs::read_to_string(&path).unwrap();
+            let has_rest = |after: &str| {
+                let mut lines = after.lines().take(20);
+                texts[1..].iter().all(|text| lines.any(|line| line.contains(text)))
+            };
+            output.split(texts[0]).skip(1).any(has_rest).then_some(())
+        });
     }
 
     /// Waits until it has printed `count` spans or more.

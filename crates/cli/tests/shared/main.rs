@@ -26,19 +26,4 @@ mod rig;
 mod schemas;
 mod torture;
 
-use std::path::PathBuf;
-
-/// A file or folder of the shared data. Fails the test if it is absent.
-fn shared_path(relative: &str) -> PathBuf {
-    let root = std::env::var_os("MAYDAY_SHARED").map_or_else(
-        || concat!(env!("CARGO_MANIFEST_DIR"), "/../../../shared").into(),
-        PathBuf::from,
-    );
-    let path = root.join(relative);
-    assert!(
-        path.exists(),
-        "{} is missing; set MAYDAY_SHARED to the shared data's folder",
-        path.display()
-    );
-    path
-}
+use rig::shared_path;

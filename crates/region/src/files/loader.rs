@@ -19,7 +19,7 @@ const MAX_LISTED: usize = 30;
 pub(super) struct Loader {
     /// The geography is kept elsewhere, so the PSAPs' areas cannot be checked yet.
     pub(super) resources_only: bool,
-    manifests: Manifests,
+    pub(super) manifests: Manifests,
     layers: BTreeMap<String, Layer>,
     tables: Tables,
     layer_files: BTreeMap<String, String>,
@@ -27,7 +27,7 @@ pub(super) struct Loader {
     /// Files whose names, which routing compares, were read by a guess.
     guesses: Vec<(String, Guess)>,
     notes: Vec<String>,
-    problems: Problems,
+    pub(super) problems: Problems,
 }
 
 impl Loader {

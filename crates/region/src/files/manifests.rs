@@ -9,11 +9,11 @@ use super::Report;
 use super::yaml_fields::{self, Notes};
 use super::yaml_tree::{self, Node, Value};
 use crate::problems::{Problems, quoted};
-use crate::resources::{Resource, ResourceId, Resources};
+use crate::resources::{Resource, ResourceId, ResourceKind, Resources};
 use crate::rules::Fault;
 use crate::spelling::hint_or_list;
 
-const API_VERSION: &str = "mayday.sos/v1";
+const API_VERSION: &str = ResourceKind::API_VERSION;
 const KINDS: [&str; 3] = ["EmergencyPolicy", "EmergencyNumberList", "Psap"];
 
 #[derive(Deserialize)]
@@ -82,7 +82,7 @@ impl Manifests {
         }
     }
 
-    fn document(&mut self, file: &str, root: &Node, report: &mut Report<'_>) {
+    pub(super) fn document(&mut self, file: &str, root: &Node, report: &mut Report<'_>) {
         let kind = root.get("kind");
         let items = root.get("items").map(|items| &items.value);
         let (place, cause) = match (&root.value, kind.and_then(Node::text), items) {

@@ -29,7 +29,7 @@ impl Geography {
     ///
     /// What that reader would refuse or lose, so that no such parts are stored.
     pub fn parts(&self) -> Result<Vec<(String, String)>, Problems> {
-        let parts = self.unchecked_parts();
+        let parts: Vec<_> = self.unchecked_parts().collect();
         let mut reader = PartReader::default();
         parts.iter().for_each(|(file, content)| reader.add(file, content.as_bytes()));
         let (read, mut problems) = (reader.finish()?.counts(), Problems::default());
@@ -41,31 +41,45 @@ impl Geography {
         if problems.count() > 0 { Err(problems) } else { Ok(parts) }
     }
 
-    fn unchecked_parts(&self) -> Vec<Part> {
-        let mut parts = Vec::new();
-        for (name, layer) in &self.layers {
-            let frame = ["{\"type\":\"FeatureCollection\",\"features\":[\n", ",\n", "\n]}"];
-            parts.extend(split(&format!("{name}.geojson"), frame, features(layer)));
-        }
-        let frame = ["radio,mcc,net,area,cell,lon,lat,range,nid\n", "\n", ""];
-        parts.extend(split(Table::Cells.file_name(), frame, self.cells.rows().iter().map(cell)));
-        parts.extend(premises(Table::Wifi, &self.wifi));
-        parts.extend(premises(Table::Lines, &self.lines));
-        parts.extend(premises(Table::Networks, &self.networks.table));
-        parts
+    /// The same one at a time, for a geography that was itself read from parts.
+    pub fn unchecked_parts(&self) -> impl Iterator<Item = (String, String)> {
+        let layers = self.layers.iter().flat_map(|(name, layer)| {
+            let head = "{\"type\":\"FeatureCollection\",\"features\":[\n";
+            split(format!("{name}.geojson"), head.into(), [",\n", "\n]}"], features(layer))
+        });
+        let (head, rows) = ("radio,mcc,net,area,cell,lon,lat,range,nid", self.cells.rows());
+        layers
+            .chain(table(Table::Cells, head, rows.iter().map(cell)))
+            .chain(premises(Table::Wifi, &self.wifi))
+            .chain(premises(Table::Lines, &self.lines))
+            .chain(premises(Table::Networks, &self.networks.table))
     }
 }
 
-fn split(file: &str, frame: [&str; 3], items: impl Iterator<Item = String>) -> Vec<Part> {
-    let [head, separator, tail] = frame;
-    let mut texts: Vec<String> = Vec::new();
-    for item in items {
-        match texts.last_mut().filter(|text| text.len() < PART_BYTES) {
-            Some(text) => text.extend([separator, &item]),
-            None => texts.push([head, &item].concat()),
+fn split(
+    file: String,
+    head: String,
+    [separator, tail]: [&'static str; 2],
+    items: impl Iterator<Item = String>,
+) -> impl Iterator<Item = Part> {
+    let mut items = items.fuse();
+    std::iter::from_fn(move || {
+        let mut text = [head.as_str(), &items.next()?].concat();
+        while text.len() < PART_BYTES
+            && let Some(item) = items.next()
+        {
+            text.extend([separator, &item]);
         }
-    }
-    texts.into_iter().map(|text| (file.to_owned(), text + tail + "\n")).collect()
+        Some((file.clone(), text + tail + "\n"))
+    })
+}
+
+fn table<Rows: Iterator<Item = String>>(
+    name: Table,
+    header: &str,
+    rows: Rows,
+) -> impl Iterator<Item = Part> + use<Rows> {
+    split(name.file_name().into(), format!("{header}\n"), ["\n", ""], rows)
 }
 
 fn features(layer: &Layer) -> impl Iterator<Item = String> {
@@ -85,16 +99,19 @@ fn cell(row: &CellRow) -> String {
     format!("{radio},{mcc},{mnc},{area},{cell},{lon},{lat},{range},{nid}")
 }
 
-fn premises<K: Key + Ord + Display>(name: Table, table: &PremisesTable<K>) -> Vec<Part> {
+fn premises<K: Key + Ord + Display>(
+    name: Table,
+    all: &PremisesTable<K>,
+) -> impl Iterator<Item = Part> {
     fn element<'a>(premises: &'a Premises, label: &str) -> Option<&'a str> {
         premises.address.as_ref()?.get(label)
     }
-    let is_used = |label: &&str| table.rows().iter().any(|r| element(&r.premises, label).is_some());
+    let is_used = |label: &&str| all.rows().iter().any(|r| element(&r.premises, label).is_some());
     let labels: Vec<_> = CivicAddress::LABELS.into_iter().filter(is_used).collect();
     let header = [&[K::COLUMN.name, "lat", "lon", "radius"], labels.as_slice()].concat().join(",");
 
     let in_quotes = |text: &str| format!("\"{}\"", text.replace('"', "\"\""));
-    let row = |PremisesRow { key, premises, .. }: &PremisesRow<K>| {
+    let row = move |PremisesRow { key, premises, .. }: &PremisesRow<K>| {
         let position = premises.position.map(|at| format!("{},{}", at.latitude(), at.longitude()));
         let position = position.unwrap_or_else(|| ",".to_owned());
         let mut fields = vec![in_quotes(&key.to_string()), position, premises.radius.to_string()];
@@ -102,7 +119,7 @@ fn premises<K: Key + Ord + Display>(name: Table, table: &PremisesTable<K>) -> Ve
             .extend(labels.iter().map(|l| element(premises, l).map(in_quotes).unwrap_or_default()));
         fields.join(",")
     };
-    split(name.file_name(), [&(header + "\n"), "\n", ""], table.rows().iter().map(row))
+    table(name, &header, all.rows().iter().map(row))
 }
 
 /// Puts a geography together again from its [`Geography::parts`].

@@ -1,10 +1,11 @@
 //! The `EmergencyNumberList` resource.
 
 use mayday_emergency::ServiceUrn;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 /// One country's emergency numbers.
-#[derive(Clone, Debug, PartialEq, Deserialize, Serialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize, Serialize, JsonSchema)]
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
 pub(crate) struct NumberListSpec {
     /// An ISO 3166 code. The list for the policy's country is the local one,
@@ -21,7 +22,7 @@ pub(crate) struct NumberListSpec {
 }
 
 /// One number of a list.
-#[derive(Clone, Debug, PartialEq, Deserialize, Serialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize, Serialize, JsonSchema)]
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
 pub(crate) struct EmergencyNumber {
     /// The digits that a caller dials.

@@ -2,10 +2,13 @@
 
 use std::time::Duration;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use super::StagedRollout;
+
 /// The operator's choices for one region.
-#[derive(Clone, Debug, PartialEq, Deserialize, Serialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize, Serialize, JsonSchema)]
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
 pub struct PolicySpec {
     /// The network that this region belongs to.
@@ -35,7 +38,7 @@ pub struct PolicySpec {
     /// The form of the 3GPP XML body in a 380.
     #[serde(default)]
     pub ims_xml_schema: ImsXmlSchema,
-    /// The E-CSCFs to try, in order: [`OWN_SERVICE`], or SIP URIs.
+    /// The E-CSCFs to try, in order: `mayday` for our own, or SIP URIs.
     #[serde(default = "own_service")]
     pub ecscfs: Vec<String>,
     /// How the emergency call of a user at home gets to the E-CSCF.
@@ -61,7 +64,7 @@ pub struct PolicySpec {
     /// What a missing Geolocation-Routing header field means.
     #[serde(default)]
     pub geolocation_routing: GeolocationRouting,
-    /// The LRFs to ask, in order: [`OWN_SERVICE`], or SIP URIs.
+    /// The LRFs to ask, in order: `mayday` for our own, or SIP URIs.
     #[serde(default = "own_service")]
     pub lrfs: Vec<String>,
     /// The SIP URIs that calls go to when another vendor's LRF names a telephone number.
@@ -100,6 +103,8 @@ pub struct PolicySpec {
     /// How long each step waits before it tries something else.
     #[serde(default)]
     pub timers: Timers,
+    /// With this, the operator tries each change on one replica of each service first.
+    pub staged_rollout: Option<StagedRollout>,
 }
 
 /// In [`PolicySpec::ecscfs`] and [`PolicySpec::lrfs`], Mayday's own.
@@ -134,7 +139,7 @@ fn default_priority() -> String {
 }
 
 /// The serving network.
-#[derive(Clone, Debug, PartialEq, Deserialize, Serialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize, Serialize, JsonSchema)]
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
 pub struct Network {
     /// An ISO 3166 code, such as `LU`. It picks the local number list.
@@ -147,7 +152,7 @@ pub struct Network {
 }
 
 /// The carrier, as RFC 7852 4.1 describes it to a PSAP.
-#[derive(Clone, Debug, PartialEq, Deserialize, Serialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize, Serialize, JsonSchema)]
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
 pub struct Provider {
     /// Its name, for a call taker to read.
@@ -166,7 +171,7 @@ fn english() -> Vec<String> {
 }
 
 /// The treatment of emergency calls from unregistered phones.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize, JsonSchema)]
 pub enum UnregisteredCalls {
     /// Route them.
     #[default]
@@ -176,7 +181,7 @@ pub enum UnregisteredCalls {
 }
 
 /// The treatment of emergency calls that the phone placed as ordinary ones.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize, JsonSchema)]
 pub enum UndetectedCalls {
     /// Route them as emergency calls.
     #[default]
@@ -186,7 +191,7 @@ pub enum UndetectedCalls {
 }
 
 /// Whether a registered phone must also register for emergency.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize, JsonSchema)]
 pub enum EmergencyRegistration {
     /// An ordinary registration is enough.
     #[default]
@@ -196,7 +201,7 @@ pub enum EmergencyRegistration {
 }
 
 /// The answer to an emergency registration that has failed.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize, JsonSchema)]
 pub enum RefusedRegistration {
     /// 403, which says whether an anonymous call is allowed.
     #[default]
@@ -206,7 +211,7 @@ pub enum RefusedRegistration {
 }
 
 /// The form of the 3GPP XML body (TS 24.229 7.6).
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize, JsonSchema)]
 pub enum ImsXmlSchema {
     /// The current one.
     #[default]
@@ -216,7 +221,7 @@ pub enum ImsXmlSchema {
 }
 
 /// How the emergency call of a user at home gets to the E-CSCF.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize, JsonSchema)]
 pub enum EmergencyPath {
     /// Straight from the P-CSCF.
     #[default]
@@ -226,7 +231,7 @@ pub enum EmergencyPath {
 }
 
 /// What a caller's request for privacy withholds from the PSAP.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize, JsonSchema)]
 pub enum Privacy {
     /// Nothing.
     #[default]
@@ -238,7 +243,7 @@ pub enum Privacy {
 }
 
 /// The treatment of a caller's location that has no Geolocation-Routing.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize, JsonSchema)]
 pub enum GeolocationRouting {
     /// Route on it, as real phones omit the header field.
     #[default]
@@ -249,7 +254,7 @@ pub enum GeolocationRouting {
 
 /// Time limits in milliseconds. A phone gives up after 5 to 15 s without
 /// ringing, and all of these come out of that.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize, JsonSchema)]
 #[serde(rename_all = "camelCase", deny_unknown_fields, default)]
 pub struct Timers {
     /// For the LRF's answer.

@@ -5,10 +5,11 @@ use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use mayday_emergency::ServiceUrn;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 /// How to reach an answering point, and which calls are its own.
-#[derive(Clone, Debug, PartialEq, Deserialize, Serialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize, Serialize, JsonSchema)]
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
 pub struct PsapSpec {
     /// SIP URIs, tried in order. There is at least one.
@@ -88,7 +89,7 @@ impl PsapSpec {
 }
 
 /// Some features of a boundary layer.
-#[derive(Clone, Debug, PartialEq, Deserialize, Serialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize, Serialize, JsonSchema)]
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
 pub struct AreaSelector {
     /// The layer's name.
@@ -99,7 +100,7 @@ pub struct AreaSelector {
 }
 
 /// How a PSAP behind the PSTN is called.
-#[derive(Clone, Debug, PartialEq, Deserialize, Serialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize, Serialize, JsonSchema)]
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
 pub struct Legacy {
     /// The routing number, in E.164 form with its `+`.
@@ -113,7 +114,7 @@ pub struct Legacy {
 }
 
 /// Consecutive query keys, in E.164 form with their `+`.
-#[derive(Clone, Debug, PartialEq, Deserialize, Serialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize, Serialize, JsonSchema)]
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
 pub struct EsqkRange {
     /// The lowest key.

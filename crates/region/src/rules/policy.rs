@@ -1,8 +1,13 @@
 //! The rules for `EmergencyPolicy`.
 
+use std::str::FromStr;
+
+use mayday_emergency::CellId;
+use mayday_location::Position;
+
 use super::{Check, grammar};
 use crate::problems::quoted;
-use crate::resources::{EmergencyPath, OWN_SERVICE, PolicySpec, ResourceId};
+use crate::resources::{EmergencyPath, OWN_SERVICE, PolicySpec, ResourceId, TestCall};
 use crate::snapshot::AddressRange;
 
 /// Past 32 s a transaction times out by itself (RFC 3261 17.1.1.2).
@@ -60,6 +65,7 @@ pub(super) fn check(check: &mut Check<'_>) {
         );
         routing(check, spec);
         presentation(check, spec);
+        spec.staged_rollout.iter().for_each(|rollout| test_calls(check, &rollout.test_calls));
         for (field, ms) in [
             ("spec.timers.lrfMs", spec.timers.lrf_ms),
             ("spec.timers.replicaSilenceMs", spec.timers.replica_silence_ms),
@@ -95,6 +101,23 @@ fn presentation(check: &mut Check<'_>, spec: &PolicySpec) {
         let id = provider.nena_company_id.as_deref();
         check.optional("spec.provider.nenaCompanyId", id, grammar::company_id);
         check.list("spec.provider.languages", &provider.languages, 1..=16, grammar::language);
+    }
+}
+
+fn test_calls(check: &mut Check<'_>, calls: &[TestCall]) {
+    fn parses<T: FromStr<Err: ToString>>(text: &str) -> Result<(), String> {
+        text.parse::<T>().map(drop).map_err(|error| error.to_string())
+    }
+    check.count("spec.stagedRollout.testCalls", calls.len(), 1..=64);
+    for (index, call) in calls.iter().enumerate() {
+        let field = |name: &str| format!("spec.stagedRollout.testCalls[{index}].{name}");
+        check.optional(&field("point"), call.point.as_deref(), parses::<Position>);
+        check.optional(&field("cell"), call.cell.as_deref(), parses::<CellId>);
+        check.optional(&field("service"), call.service.as_deref(), grammar::service_urn);
+        // One that only a boundary names is called by its URI.
+        for name in call.psap.iter().filter(|name| !name.contains(':')) {
+            check.psap_reference(&field("psap"), name);
+        }
     }
 }
 

@@ -44,6 +44,11 @@ impl Imports {
         Self { url, link: None, seen: None, is_failing: false }
     }
 
+    /// Whether Postgres failed the last time that it was asked.
+    pub(super) fn is_failing(&self) -> bool {
+        self.is_failing
+    }
+
     /// What has changed since the last call. It blocks.
     pub(super) fn poll(&mut self, region: &str) -> Option<Change> {
         let result = self.try_poll(region);

@@ -1,4 +1,4 @@
-//! Keeps an LRF's snapshot in step with resources from a folder and geography from Postgres.
+//! Keeps an LRF's snapshot in step with its resources, and with its geography from Postgres.
 //!
 //! The two change apart, and in either order. The newest of both go live when they fit each other.
 //! Until then each may still go live with the other's last good state, so that a bad import does
@@ -9,12 +9,21 @@ use std::sync::Arc;
 
 use mayday_region::{Geography, Problems, Snapshot};
 
-use super::Publisher;
 use super::imports::{Change, Imported};
+use super::publisher::{Flaw, Publisher};
+
+/// The geography of the process's own folder, for while there is no import.
+pub(super) enum Own {
+    /// It changes with the resources, which come from there too.
+    Folder(PathBuf),
+    /// The resources come from the operator.
+    Fixed(Arc<Geography>),
+}
 
 pub(super) struct Pairing {
-    folder: PathBuf,
-    publisher: Publisher,
+    own: Own,
+    pub(super) publisher: Publisher,
+    has_started: bool,
     /// The newest that are valid in themselves, with no geography.
     resources: Arc<Snapshot>,
     /// The newest that could be read. It outlives its place in the database.
@@ -27,10 +36,11 @@ pub(super) struct Pairing {
 }
 
 impl Pairing {
-    pub(super) fn new(folder: PathBuf, publisher: Publisher, resources: Snapshot) -> Self {
+    pub(super) fn new(own: Own, publisher: Publisher, resources: Snapshot) -> Self {
         Self {
-            folder,
+            own,
             publisher,
+            has_started: false,
             resources: Arc::new(resources),
             imported: None,
             is_whole: false,
@@ -43,19 +53,31 @@ impl Pairing {
         self.resources.name().to_owned()
     }
 
+    pub(super) fn has_import(&self) -> bool {
+        self.imported.is_some()
+    }
+
+    /// Why `resources` would not go live with all their areas.
+    pub(super) fn check(&self, resources: &Snapshot) -> Result<(), Problems> {
+        let live = || resources.fits(self.publisher.region.current().geography());
+        match &self.imported {
+            Some(newest) => resources.fits(&newest.geography).or_else(|it| live().map_err(|_| it)),
+            None => live(),
+        }
+    }
+
+    /// Nothing is published until this.
     pub(super) fn start(&mut self, change: Option<Change>) {
+        self.has_started = true;
         if let Some(change) = change {
             self.take(change);
         }
         self.pair_newest();
     }
 
-    pub(super) fn folder_changed(&mut self, resources: Result<Snapshot, Problems>) {
-        match resources {
-            Ok(resources) => (self.resources, self.has_searched) = (Arc::new(resources), false),
-            Err(problems) => return self.publisher.refuse(&problems),
-        }
-        if !self.pair_newest() && self.imported.is_some() {
+    pub(super) fn resources_changed(&mut self, resources: Snapshot) {
+        (self.resources, self.has_searched) = (Arc::new(resources), false);
+        if self.has_started && !self.pair_newest() && self.imported.is_some() {
             let live = self.publisher.region.current();
             if let Ok(snapshot) = fitted(&self.resources, live.geography()) {
                 self.publish(snapshot, self.live_version);
@@ -71,6 +93,7 @@ impl Pairing {
         {
             self.publish(snapshot, Some(version));
         }
+        self.publisher.standing.send_modify(|standing| standing.imports += 1);
     }
 
     /// The resources that a kept version would have to fit, while no import that fits is in use.
@@ -98,20 +121,24 @@ impl Pairing {
         self.imported = match change {
             Change::Absent => {
                 let region = self.resources.name();
-                self.publisher.refuse(&format_args!(
-                    "the database has no import of region {region}; \
+                self.publisher.refuse(
+                    Flaw::Import,
+                    &format_args!(
+                        "the database has no import of region {region}; \
                      was it emptied, or the EmergencyPolicy renamed?"
-                ));
+                    ),
+                );
                 return false;
             }
             Change::Live { version, geography: Ok(geography) } => {
                 Some(Imported { version, geography: Arc::new(geography) })
             }
             Change::Live { version, geography: Err(problems) } => {
-                self.publisher.refuse(&in_version(version, &problems));
+                self.publisher.refuse(Flaw::Import, &in_version(version, &problems));
                 return false;
             }
         };
+        self.publisher.note(Flaw::Import, "");
         true
     }
 
@@ -122,12 +149,15 @@ impl Pairing {
             Some(it) => {
                 fitted(&self.resources, &it.geography).map_err(|p| in_version(it.version, &p))
             }
-            None => Snapshot::load(&self.folder).map_err(|problems| problems.to_string()),
+            None => self.with_own_geography().map_err(|problems| problems.to_string()),
         };
         match newest {
-            Ok(snapshot) => self.publish(snapshot, version),
+            Ok(snapshot) => {
+                self.publisher.note(Flaw::Fit, "");
+                self.publish(snapshot, version);
+            }
             Err(problems) if self.is_whole => {
-                self.publisher.refuse(&problems);
+                self.publisher.refuse(Flaw::Fit, &problems);
                 return false;
             }
             Err(problems) => self.make_do(&problems),
@@ -138,18 +168,33 @@ impl Pairing {
     /// Takes the folder's geography if that fits, and else as many areas as there are, until a
     /// kept version is found.
     fn make_do(&mut self, problems: &str) {
-        self.publisher.alarm(problems, "the geography is missing or does not fit");
-        if let Some(Ok(snapshot)) = self.imported.as_ref().map(|_| Snapshot::load(&self.folder)) {
+        self.publisher.alarm(Flaw::Fit, problems, "the geography is missing or does not fit");
+        if let Some(Ok(snapshot)) = self.imported.as_ref().map(|_| self.with_own_geography()) {
             return self.publish(snapshot, None);
         }
-        let geography = self.imported.as_ref().map(|it| Arc::clone(&it.geography));
-        if let Some(snapshot) = self.resources.with_geography(&geography.unwrap_or_default()) {
+        let geography = match (&self.imported, &self.own) {
+            (Some(Imported { geography, .. }), _) | (None, Own::Fixed(geography)) => {
+                Arc::clone(geography)
+            }
+            (None, Own::Folder(_)) => Arc::default(),
+        };
+        if let Some(snapshot) = self.resources.with_geography(&geography) {
             self.publisher.publish(snapshot, self.imported.as_ref().map(|it| it.version));
         }
     }
 
+    fn with_own_geography(&self) -> Result<Snapshot, Problems> {
+        match &self.own {
+            Own::Folder(folder) => Snapshot::load(folder),
+            Own::Fixed(geography) => fitted(&self.resources, geography),
+        }
+    }
+
     fn publish(&mut self, snapshot: Snapshot, version: Option<i32>) {
-        (self.is_whole, self.live_version) = (true, version);
+        // Any revision, even with no areas, is better than what stands in for one.
+        let is_stand_in = matches!(self.own, Own::Fixed(_)) && snapshot.version() == 0;
+        (self.is_whole, self.live_version) = (!is_stand_in, version);
+        self.publisher.standing.send_modify(|standing| standing.is_whole = !is_stand_in);
         self.publisher.publish(snapshot, version);
     }
 }

@@ -37,6 +37,7 @@ impl Desk {
         let share = if region.policy().ecrfs.is_empty() { spare } else { spare / 2 };
         let (survey, was_late) = self.survey(&region, &query, started + share).await;
         let mut routing = self.choose(&region, &survey, started + spare).await;
+        routing.version = region.version();
         if region.policy().provider.is_some() {
             routing.provider_info = format!("{}/v1/provider-info", self.url);
         }

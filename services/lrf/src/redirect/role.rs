@@ -115,7 +115,7 @@ impl Role for Redirector {
         }
         // 5.12.2: every request gets a 300. The E-CSCF has taken it for an emergency one.
         let region = self.region.current();
-        let mut record = Record::open(request, None, now);
+        let mut record = Record::open(request, None, &region, now);
         record.decision.service = ServiceUrn::sos().to_string();
         region
             .recognise(request.uri(), Origin::default())

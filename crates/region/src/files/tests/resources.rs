@@ -106,7 +106,7 @@ fn one_slip_in_a_resource_is_one_problem() {
 fn a_region_has_one_policy_and_one_namespace() {
     let (policy, _) = YAML.split_once("---").unwrap();
     assert_each_is_one_problem(&[
-        (policy, "", "region: no YAML file has an EmergencyPolicy"),
+        (policy, "", "region: there is no EmergencyPolicy"),
         (
             "---\n",
             &format!("---\n{}---\n", policy.replace("isle", "other")),

@@ -1,10 +1,10 @@
-//! Sends each service's part of a call to an OTLP collector, as the `OTEL_*` variables say.
+//! Sends each service's part of a call.
 //!
 //! A span is made when its part is over, and goes into a bounded queue that other threads empty.
 
 use std::time::{Duration, SystemTime};
 
-use anyhow::{Context, bail};
+use anyhow::Context;
 use mayday_proto::Span;
 use opentelemetry::trace::{SpanContext, SpanKind, Status, TraceFlags, TraceState};
 use opentelemetry::{InstrumentationScope, KeyValue, TraceId};
@@ -14,6 +14,8 @@ use opentelemetry_sdk::trace::{
     BatchSpanProcessor, Config, SamplingDecision, ShouldSample, SpanData, SpanExporter,
     SpanProcessor,
 };
+
+use super::{Signal, count, resource};
 
 /// The most that the last spans hold up a process's exit.
 const LAST_EXPORT: Duration = Duration::from_secs(1);
@@ -40,40 +42,16 @@ pub(crate) struct Traces {
 }
 
 impl Traces {
-    /// `None` unless a collector is named. A wrong setting costs the traces, and no calls.
+    /// `None` unless a collector is named.
     pub(crate) fn from_environment() -> Option<Self> {
-        let is_off = variable("OTEL_SDK_DISABLED").is_some_and(|it| it == "true")
-            || variable("OTEL_TRACES_EXPORTER").is_some_and(|it| it == "none");
-        otlp_variable("ENDPOINT").filter(|_| !is_off)?;
-        Self::start()
-            .inspect_err(|error| {
-                tracing::error!(error = format!("{error:#}"), "no traces are sent")
-            })
-            .ok()
+        Signal("TRACES").start(|_| Self::start())
     }
 
     fn start() -> anyhow::Result<Self> {
-        if let Some(other) = otlp_variable("PROTOCOL").filter(|it| it != "grpc") {
-            bail!("OTEL_EXPORTER_OTLP_PROTOCOL must be grpc, not {other}");
-        }
-        if otlp_variable("ENDPOINT").is_some_and(|it| !it.starts_with("http://")) {
-            bail!("OTEL_EXPORTER_OTLP_ENDPOINT must start with http://");
-        }
-        if let Some(other) = variable("OTEL_TRACES_EXPORTER").filter(|it| it != "otlp") {
-            bail!("OTEL_TRACES_EXPORTER must be otlp or none, not {other}");
-        }
         // The queue is allocated whole, and a delay of zero would keep a core busy.
-        for (name, most) in [
-            ("MAX_QUEUE_SIZE", 1 << 18),
-            ("MAX_EXPORT_BATCH_SIZE", 1 << 18),
-            ("SCHEDULE_DELAY", 3_600_000),
-        ] {
-            let is_in_range =
-                |text: String| text.parse().is_ok_and(|it: u32| (1..=most).contains(&it));
-            if !variable(&format!("OTEL_BSP_{name}")).is_none_or(is_in_range) {
-                bail!("OTEL_BSP_{name} must be from 1 to {most}");
-            }
-        }
+        count("OTEL_BSP_MAX_QUEUE_SIZE", 1 << 18)?;
+        count("OTEL_BSP_MAX_EXPORT_BATCH_SIZE", 1 << 18)?;
+        count("OTEL_BSP_SCHEDULE_DELAY", 3_600_000)?;
         // The connection has a thread of its own, so that it takes no time from calls.
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
         let exporter = runtime
@@ -83,14 +61,8 @@ impl Traces {
             .name("otlp".into())
             .spawn(move || runtime.block_on(std::future::pending::<()>()))?;
 
-        let is_named = variable("OTEL_SERVICE_NAME").is_some()
-            || variable("OTEL_RESOURCE_ATTRIBUTES").is_some_and(|it| it.contains("service.name"));
-        let name = (!is_named).then(|| KeyValue::new("service.name", "mayday"));
-        let version = KeyValue::new("service.version", env!("CARGO_PKG_VERSION"));
         let mut queue = BatchSpanProcessor::builder(Logged(exporter)).build();
-        queue.set_resource(
-            &Resource::builder().with_attributes(name).with_attribute(version).build(),
-        );
+        queue.set_resource(&resource());
         Ok(Self { queue, sampler: Config::default().sampler })
     }
 
@@ -136,15 +108,6 @@ impl Traces {
         // The exporter has logged any failure.
         let _ = self.queue.shutdown_with_timeout(LAST_EXPORT);
     }
-}
-
-fn variable(name: &str) -> Option<String> {
-    Some(std::env::var(name).ok()?.trim().to_ascii_lowercase()).filter(|it| !it.is_empty())
-}
-
-fn otlp_variable(name: &str) -> Option<String> {
-    variable(&format!("OTEL_EXPORTER_OTLP_TRACES_{name}"))
-        .or_else(|| variable(&format!("OTEL_EXPORTER_OTLP_{name}")))
 }
 
 /// Says when spans are lost.

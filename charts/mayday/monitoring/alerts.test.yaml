@@ -142,17 +142,6 @@ tests:
 
   - interval: 1m
     input_series:
-      - {series: 'mayday_alarms_total{namespace="bad",alarm="bad_region"}', values: _x10 1x10}
-      - {series: 'mayday_alarms_total{namespace="fine",alarm="bad_region"}', values: 1x20}
-    promql_expr_test:
-      - expr: ALERTS{alertname="MaydayRegionRejected",alertstate="firing"}
-        eval_time: 20m
-        exp_samples:
-          - labels: 'ALERTS{alertname="MaydayRegionRejected",alertstate="firing",severity="warning",namespace="bad"}'
-            value: 1
-
-  - interval: 1m
-    input_series:
       - {series: 'mayday_calls_total{namespace="bad"}', values: 1x5 stale}
       - {series: 'mayday_calls_total{namespace="fine",pod="old"}', values: 1x5 stale}
       - {series: 'mayday_calls_total{namespace="fine",pod="new"}', values: 1x30}
@@ -185,4 +174,45 @@ tests:
         eval_time: 10m
         exp_samples:
           - labels: 'ALERTS{alertname="MaydayFewCallsAnswered",alertstate="firing",severity="critical",namespace="bad"}'
+            value: 1
+
+  - interval: 1m
+    input_series:
+      - {series: 'mayday_region_stale{namespace="bad"}', values: 1x30}
+      - {series: 'mayday_region_stale{namespace="fine"}', values: 1x10 0x18 1}
+    promql_expr_test:
+      - expr: ALERTS{alertname="MaydayRegionRejected",alertstate="firing"}
+        eval_time: 30m
+        exp_samples:
+          - labels: 'ALERTS{alertname="MaydayRegionRejected",alertstate="firing",severity="warning",namespace="bad"}'
+            value: 1
+
+  - interval: 1m
+    input_series:
+      - {series: 'mayday_region_version{namespace="bad",instance="leader"}', values: 7x30}
+      - {series: 'mayday_region_version{namespace="bad",instance="lrf"}', values: 6x30}
+      - {series: 'mayday_calls_total{namespace="bad",instance="lrf"}', values: 0x30}
+      - {series: 'mayday_region_version{namespace="fine",instance="leader"}', values: 6x28 7 7}
+      - {series: 'mayday_region_version{namespace="fine",instance="standby"}', values: 0x30}
+      - {series: 'mayday_region_version{namespace="fine",instance="lrf"}', values: 6x30}
+      - {series: 'mayday_calls_total{namespace="fine",instance="lrf"}', values: 0x30}
+    promql_expr_test:
+      - expr: ALERTS{alertname="MaydayConfigurationLag",alertstate="firing"}
+        eval_time: 30m
+        exp_samples:
+          - labels: 'ALERTS{alertname="MaydayConfigurationLag",alertstate="firing",severity="warning",namespace="bad"}'
+            value: 1
+
+  - interval: 1m
+    input_series:
+      - {series: 'mayday_region_version{namespace="bad",instance="lrf"}', values: 7x30}
+      - {series: 'mayday_operator_leading{namespace="bad"}', values: 0x30}
+      - {series: 'mayday_region_version{namespace="fine",instance="lrf"}', values: 7x30}
+      - {series: 'mayday_operator_leading{namespace="fine"}', values: 1x30}
+      - {series: 'mayday_region_version{namespace="folder",instance="lrf"}', values: 0x30}
+    promql_expr_test:
+      - expr: ALERTS{alertname="MaydayNoOperator",alertstate="firing"}
+        eval_time: 30m
+        exp_samples:
+          - labels: 'ALERTS{alertname="MaydayNoOperator",alertstate="firing",severity="warning",namespace="bad"}'
             value: 1

@@ -120,10 +120,25 @@ groups:
           summary: "Calls are losing precision: {{ $labels.alarm }}"
 
       - alert: MaydayRegionRejected
-        # The second line is for a process that had counted one before its first scrape.
-        expr: |
-          sum by (namespace) (increase(mayday_alarms_total{alarm="bad_region"}[15m])) > 0
-          or sum by (namespace) (mayday_alarms_total{alarm="bad_region"} unless last_over_time(mayday_alarms_total{alarm="bad_region"}[1h] offset 15m)) > 0
+        expr: max by (namespace) (mayday_region_stale) > 0
+        for: 2m
         labels: {severity: warning}
         annotations:
           summary: "A change to the region is not live"
+
+      - alert: MaydayConfigurationLag
+        # An operator that does not lead has no version.
+        expr: |
+          max by (namespace) (mayday_region_version)
+            > min by (namespace) (mayday_region_version and on (namespace, instance) mayday_calls_total)
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "Some replicas route with an old version of the region"
+
+      - alert: MaydayNoOperator
+        expr: max by (namespace) (mayday_region_version) > 0 unless max by (namespace) (mayday_operator_leading) == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "No operator leads, so the region cannot be changed"

@@ -1,0 +1,45 @@
+{{- if .Values.networkPolicy.enabled }}
+{{- $own := dict "podSelector" (dict "matchLabels" (dict "app.kubernetes.io/name" "mayday")) | toJson }}
+{{- range $it := include "mayday.components" . | fromJsonArray }}
+---
+apiVersion: networking.k8s.io/v1
+kind: NetworkPolicy
+{{ include "mayday.metadata" (dict "root" $ "it" $it "name" $it.name) }}
+spec:
+  podSelector:
+    matchLabels: {{ include "mayday.selector" $it | nindent 6 }}
+  policyTypes: [Ingress{{ if $.Values.networkPolicy.egress }}, Egress{{ end }}]
+  ingress:
+    - from:
+        - {{ $own }}
+        {{- range $.Values.networkPolicy.adminFrom }}
+        - {{ toJson . }}
+        {{- end }}
+      ports: [{port: 8080}]
+    {{- with $it.grpc }}
+    - from: [{{ $own }}]
+      ports: [{port: {{ . }}}]
+    {{- end }}
+    {{- range $listener := $it.listeners }}
+    - ports:
+        {{- range .variables.protocols }}
+        - {port: {{ $listener.port }}, protocol: {{ . }}}
+        {{- end }}
+      {{- with .sources }}
+      from:
+        - {{ $own }}
+        {{- range . }}
+        - ipBlock: {cidr: {{ quote . }}}
+        {{- end }}
+      {{- end }}
+    {{- end }}
+  {{- with $.Values.networkPolicy.egress }}
+  egress:
+    - to: [{{ $own }}]
+    - ports: [{port: 53, protocol: UDP}, {port: 53, protocol: TCP}]
+    {{- range . }}
+    - {{ toJson . }}
+    {{- end }}
+  {{- end }}
+{{- end }}
+{{- end }}

@@ -1,0 +1,114 @@
+//! Resources as the Kubernetes API gives them, and the one piece in which they are passed on.
+//!
+//! A spec is kept as it was written, with no default filled in. So a replica of an earlier release
+//! can read it unless it uses a field that is new.
+
+use std::borrow::Borrow;
+use std::io::{self, Write};
+
+use flate2::Compression;
+use flate2::write::GzEncoder;
+use serde::{Deserialize, Serialize};
+use serde_json::{Value as Json, json};
+
+use super::loader::Loader;
+use super::yaml_tree::{Field, Node, Value};
+use super::{MIB, gzip, too_large};
+use crate::problems::{Place, Problems};
+use crate::{ResourceKind, Snapshot};
+
+const MAX_UNPACKED: u64 = 64 * MIB;
+/// Stands for a file in a problem that is no one resource's.
+const REGION: &str = "region";
+
+/// A resource that has not been checked.
+#[derive(Clone, Debug, PartialEq, Eq, Deserialize, Serialize)]
+#[allow(missing_docs, reason = "the names are those in the files")]
+pub struct Object {
+    pub kind: ResourceKind,
+    pub name: String,
+    pub spec: Json,
+}
+
+impl Object {
+    /// What stands for a file in its [`Problems`], such as `Psap north`.
+    pub fn label(&self) -> String {
+        format!("{} {}", self.kind.name(), self.name)
+    }
+
+    /// All of `objects` as a gzipped JSON array of `max_bytes` at most.
+    ///
+    /// # Errors
+    ///
+    /// If they are too large.
+    pub fn pack(objects: &[impl Borrow<Self>], max_bytes: usize) -> Result<Vec<u8>, Problems> {
+        let pack = || {
+            let json = serde_json::to_vec(&objects.iter().map(Borrow::borrow).collect::<Vec<_>>())?;
+            let mut packer = GzEncoder::new(Vec::new(), Compression::default());
+            packer.write_all(&json)?;
+            match packer.finish()? {
+                _ if json.len() as u64 > MAX_UNPACKED => {
+                    Err(io::Error::other(too_large(MAX_UNPACKED)))
+                }
+                packed if packed.len() > max_bytes => {
+                    Err(io::Error::other(format!("gzipped, {}", too_large(max_bytes as u64))))
+                }
+                packed => Ok(packed),
+            }
+        };
+        pack().map_err(whole)
+    }
+
+    /// The reverse of [`Self::pack`].
+    ///
+    /// # Errors
+    ///
+    /// If `packed` is damaged, or holds a kind that only a later release knows.
+    pub fn unpack(packed: &[u8]) -> Result<Vec<Self>, Problems> {
+        serde_json::from_slice(&gzip::unpacked(packed, MAX_UNPACKED).map_err(whole)?).map_err(whole)
+    }
+}
+
+impl Snapshot {
+    /// Like [`Self::load_resources`], for the resources that the operator calls `version`.
+    ///
+    /// # Errors
+    ///
+    /// Everything that is wrong, with each resource named by its [`Object::label`].
+    pub fn from_objects(objects: &[impl Borrow<Object>], version: u64) -> Result<Self, Problems> {
+        let mut loader = Loader::default();
+        (loader.resources_only, loader.manifests.resources.version) = (true, version);
+        for object in objects.iter().map(Borrow::borrow) {
+            let manifest = json!({
+                "apiVersion": ResourceKind::API_VERSION,
+                "kind": object.kind,
+                "metadata": {"name": object.name},
+                "spec": object.spec,
+            });
+            let label = object.label();
+            let mut report = |place, cause| loader.problems.add(&label, place, cause);
+            loader.manifests.document(&label, &node(manifest), &mut report);
+        }
+        loader.finish(REGION)
+    }
+}
+
+/// serde_json reads nothing that is nested over 128 deep.
+fn node(json: Json) -> Node {
+    let place = Place::WHOLE_FILE;
+    let field = |(key, json)| Field { key, place, node: node(json) };
+    let value = match json {
+        Json::Null => Value::Null,
+        Json::String(text) => Value::Text(text),
+        Json::Bool(_) | Json::Number(_) => Value::Text(json.to_string()),
+        Json::Array(items) => Value::List(items.into_iter().map(node).collect()),
+        Json::Object(fields) => Value::Map(fields.into_iter().map(field).collect()),
+    };
+    Node { place, value }
+}
+
+fn whole(cause: impl std::fmt::Display) -> Problems {
+    let mut problems = Problems::default();
+    problems.add(REGION, Place::WHOLE_FILE, cause);
+    problems
+}
