@@ -13,6 +13,8 @@ use crate::resources::{Held, Key, Objects, RETRY};
 /// Of one message. An Event's may have 1 kB.
 const MAX_MESSAGE_BYTES: usize = 1000;
 
+const LIVE: &str = "It is in the live version.";
+
 /// What is wrong, by the [`Object::label`] of its resource.
 pub(crate) type Faults = BTreeMap<String, Vec<String>>;
 
@@ -79,7 +81,7 @@ impl Outcome {
         let (reason, message) = match (self.own_faults(object), &self.state) {
             (Some(message), _) => ("Invalid", message),
             _ if is_policy => self.summary(),
-            _ if is_live => ("Live", String::new()),
+            _ if is_live => ("Live", LIVE.into()),
             // These stay the same, so that the next slip does not rewrite thousands of them.
             (_, State::Invalid(_)) => {
                 ("RegionInvalid", "See the EmergencyPolicy, or the Events.".into())
@@ -102,7 +104,7 @@ impl Outcome {
     /// The reason and the message for the region as a whole.
     pub(crate) fn summary(&self) -> (&'static str, String) {
         let (reason, cause) = match &self.state {
-            State::Live => return ("Live", String::new()),
+            State::Live => return ("Live", LIVE.into()),
             State::Staging(step) => ("Staging", step.clone()),
             State::Invalid(faults) => {
                 let all = faults.iter().flat_map(|(label, causes)| {
@@ -137,13 +139,13 @@ impl Outcome {
             flaw => format!("{} runs version {}: {flaw}", it.name, it.version),
         };
         let behind = clipped(listed(replicas.iter().filter(is_behind).map(lag)));
-        let (holds, reason) = match &self.state {
-            _ if replicas.is_empty() => (false, "NoReplicas"),
-            _ if !behind.is_empty() => (false, "Behind"),
-            State::Live => (true, "RolledOut"),
-            _ => (false, "NotReady"),
+        let (holds, reason, message) = match &self.state {
+            _ if replicas.is_empty() => (false, "NoReplicas", "No replica follows the operator."),
+            _ if !behind.is_empty() => (false, "Behind", behind.as_str()),
+            State::Live => (true, "RolledOut", "Every replica runs the live version."),
+            _ => (false, "NotReady", "The latest change is not live."),
         };
-        ("RolledOut", holds, reason, behind)
+        ("RolledOut", holds, reason, message.into())
     }
 }
 

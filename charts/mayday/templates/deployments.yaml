@@ -66,9 +66,9 @@ spec:
               {{- end }}
             {{- end }}
           ports:
-            - {name: admin, containerPort: 8080}
+            - {name: admin, containerPort: 8080, protocol: TCP}
             {{- with $it.grpc }}
-            - {name: grpc, containerPort: {{ . }}}
+            - {name: grpc, containerPort: {{ . }}, protocol: TCP}
             {{- end }}
           # The admin port opens once the region is loaded, which can take an LRF a while.
           startupProbe:

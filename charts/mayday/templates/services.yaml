@@ -12,8 +12,8 @@ spec:
   {{- end }}
   selector: {{ include "mayday.selector" $it | nindent 4 }}
   ports:
-    - {name: grpc, port: {{ $it.grpc }}}
-    - {name: admin, port: 8080}
+    - {name: grpc, port: {{ $it.grpc }}, protocol: TCP}
+    - {name: admin, port: 8080, protocol: TCP}
 {{- end }}
 {{- range $listener := $it.listeners }}
 ---

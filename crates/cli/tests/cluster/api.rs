@@ -72,7 +72,7 @@ pub(crate) fn eventually<T>(mut look: impl FnMut() -> Result<T, String>) -> T {
     loop {
         match look() {
             Ok(value) => return value,
-            Err(last) => assert!(started.elapsed() < 2 * PATIENCE, "it stays {last}"),
+            Err(last) => assert!(started.elapsed() < PATIENCE, "it stays {last}"),
         }
         std::thread::sleep(Duration::from_millis(100));
     }

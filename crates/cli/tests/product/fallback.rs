@@ -38,7 +38,7 @@ impl Site {
 }
 
 #[test]
-fn the_otherregion_routes_on_the_location_and_applies_privacy_itself() {
+fn the_other_region_routes_on_the_location_and_applies_privacy_itself() {
     let (phone, [own, other]) = (Party::new(), pair(&["privacy: Honor"]));
     let invite = edited(from_north(&phone), &["Privacy: id", "Mayday-Fallback: forged"]);
     let mut call = std::thread::scope(|scope| {
@@ -56,7 +56,7 @@ fn the_otherregion_routes_on_the_location_and_applies_privacy_itself() {
 }
 
 #[test]
-fn a_call_that_neitherregion_can_deliver_is_tried_once_in_each() {
+fn a_call_that_neither_region_can_deliver_is_tried_once_in_each() {
     let (phone, sites) = (Party::new(), pair(&[]));
     let invite = from_north(&phone);
     phone.send(&invite, sites[0].mayday.pcscf());
@@ -71,7 +71,7 @@ fn a_call_that_neitherregion_can_deliver_is_tried_once_in_each() {
 }
 
 #[test]
-fn a_pcscf_with_no_ecscf_is_ready_and_sends_its_calls_to_the_otherregion() {
+fn a_pcscf_with_no_ecscf_is_ready_and_sends_its_calls_to_the_other_region() {
     let (phone, [_, other]) = (Party::new(), pair(&[]));
     let fallback = format!("sip:{}", other.mayday.address("ecscf", "sip"));
     let flags =

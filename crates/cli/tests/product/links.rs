@@ -1,4 +1,4 @@
-//! Mutual TLS on the gRPC links, against OpenSSL's certificates and curl.
+//! Mutual TLS on the gRPC links, and TLS to Redis, against OpenSSL's certificates and curl.
 
 use std::fs;
 use std::process::Command;
@@ -6,7 +6,9 @@ use std::process::Command;
 use mayday_lab::Caller;
 use tempfile::TempDir;
 
-use crate::rig::{ANY, Authority, HARBOUR, Mayday, Party, Region, Stack, establish, free_address};
+use crate::rig::{
+    ANY, Authority, HARBOUR, Mayday, Party, Redis, Region, Stack, establish, free_address,
+};
 
 const NAME: &str = "mayday.internal";
 
@@ -71,4 +73,27 @@ fn a_certificate_for_another_name_is_refused_at_the_start() {
     let mut lrf = Mayday::service("lrf", &region, &flags(&files(&folder)));
     assert!(!lrf.exit_status().success());
     lrf.says(r#"tls.crt: it must be for the name "mayday.internal""#);
+}
+
+#[test]
+fn the_pcscf_reaches_redis_over_tls() {
+    let (folder, secure) = (Authority::new().issue("localhost"), free_address().port().to_string());
+    let [cert, key, ca] = files(&folder);
+    let tls = [
+        "--tls-port",
+        &secure,
+        "--tls-cert-file",
+        &cert,
+        "--tls-key-file",
+        &key,
+        "--tls-auth-clients",
+        "no",
+    ];
+    let redis = Redis::start_with(free_address().port(), &tls);
+    let (region, url) =
+        (Region::copy(HARBOUR, free_address()), format!("rediss://localhost:{secure}"));
+    let args = ["pcscf", "--region", region.path(), "--sip", ANY, "--redis-url", &url];
+    let ecscf = free_address().to_string();
+    let _pcscf = Mayday::start_with(&args, &[("SSL_CERT_FILE", &ca), ("MAYDAY_ECSCF", &ecscf)]);
+    redis.await_key("mayday:epoch");
 }

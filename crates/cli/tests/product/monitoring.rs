@@ -28,6 +28,10 @@ fn every_alert_passes_its_promtool_test_and_has_a_runbook_entry() {
         String::from_utf8_lossy(&[output.stdout, output.stderr].concat())
     );
 
+    let mut promtool = Command::new("promtool");
+    promtool.args(["check", "config", "--syntax-only", &format!("{ROOT}/compose/prometheus.yaml")]);
+    assert!(promtool.output().unwrap().status.success());
+
     let [rules, tests, runbook] = [
         "charts/mayday/monitoring/alerts.yaml",
         "charts/mayday/monitoring/alerts.test.yaml",

@@ -86,7 +86,7 @@ fn the_services_sample_the_same_calls_and_send_their_last_spans_as_they_stop() {
 fn what_a_scrape_shows_also_goes_by_otlp() {
     let mut rotel = Rotel::start("metrics");
     let _stack = after_calls(3, &[(ENDPOINT, &rotel.url), ("OTEL_METRIC_EXPORT_INTERVAL", "500")]);
-    rotel.await_texts(&["mayday_call_setup_seconds", "Histogram", "Cumulative", "Count: 3"]);
+    rotel.await_texts(&["mayday_call_setup_seconds", "Histogram", "CUMULATIVE", "Count: 3"]);
     rotel.await_texts(&["outcome: Str(answered)", "Value: 3"]);
     rotel.await_texts(&["service.instance.id"]);
 }

@@ -47,7 +47,8 @@ impl Program {
     /// These programs announce nothing that a test could block on, so `event` is polled.
     #[track_caller]
     pub(super) fn await_event<T>(&mut self, what: &str, mut event: impl FnMut() -> Option<T>) -> T {
-        for _ in 0..PATIENCE.as_millis() / POLL.as_millis() {
+        let started = tokio::time::Instant::now();
+        while started.elapsed() < PATIENCE {
             if let Some(value) = event() {
                 return value;
             }
