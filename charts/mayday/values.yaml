@@ -40,13 +40,14 @@ defaults:
   autoscaling: {enabled: true, maxReplicas: 10, cpuPercent: 100}
   resources:
     requests: {cpu: 500m, memory: 512Mi}
-  preStopSeconds: 10   # for the balancer to stop sending
+  preStopSeconds: 35   # for balancers to forget the pod, and for cached DNS to show its successor
   drainSeconds: 25   # for calls that still ring
-  minReadySeconds: 35   # for cached DNS to show a new pod before an old one goes
+  minReadySeconds: 15   # for a new pod to show that it stays up
   priorityClassName: ""
   nodeSelector: {}
   tolerations: []
   affinity: {}
+  dnsConfig: {options: [{name: ndots, value: "2"}]}   # a PSAP's name is not tried in the cluster first
   podLabels: {}
   podAnnotations: {}
   env: {}
@@ -54,7 +55,7 @@ defaults:
   volumeMounts: []
 
 # Each listener gets its own Service. Beside `enabled`, `type` and `port` it takes `advertise`,
-# `sources`, `loadBalancerIP` and `annotations`.
+# `sources`, `loadBalancerIP`, `loadBalancerClass`, `sessionAffinity` and `annotations`.
 pcscf:
   sip: {enabled: true, type: LoadBalancer, port: 5060}
   tls: {enabled: false, type: LoadBalancer, port: 5061}

@@ -18,7 +18,9 @@ use std::net::SocketAddr;
 
 use anyhow::Context;
 use kube::{Client, Config};
-use mayday_runtime::{AdminSettings, Lender, LinkSettings, RegionGauges, Signals, host_name};
+use mayday_runtime::{
+    AdminSettings, Lender, LinkSettings, RegionGauges, Signals, host_name, show_expiry,
+};
 use mayday_transport::listen;
 use prometheus_client::metrics::gauge::Gauge;
 use prometheus_client::registry::Registry;
@@ -60,6 +62,7 @@ pub async fn run(
 
     let (mut registry, leading) = (Registry::with_prefix("mayday"), Gauge::<i64>::default());
     registry.register("operator_leading", "Whether this operator holds the lease", leading.clone());
+    show_expiry(&mut registry, &security);
     let gauges = RegionGauges::within(&mut registry);
     let admin = admin.serve(Vec::new, registry.into(), None)?;
     let (fleet, lender) = (Fleet::default(), Lender::default());

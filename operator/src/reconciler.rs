@@ -21,8 +21,9 @@ use crate::trial::Trial;
 use crate::{Phone, described};
 
 /// The replicas find a new operator through DNS, which may be cached for 30 s. For this long it
-/// holds a change back until it has one of each service to check and to try that on.
+/// holds a change back until it has some to check and to try that on.
 const MUSTER: Duration = Duration::from_secs(35);
+const QUICK: Duration = Duration::from_secs(1);
 const RETRY_AFTER: Duration = Duration::from_secs(5);
 
 /// What one term as the leader works with.
@@ -81,7 +82,7 @@ impl Reconciler<'_> {
         }
     }
 
-    /// `None` if another edit has ended its trial.
+    /// `None` if another edit has come before the change could go live.
     async fn reconcile(
         &self,
         term: &mut Term,
@@ -89,49 +90,70 @@ impl Reconciler<'_> {
         edits: u64,
         phone: &impl Phone,
     ) -> Option<State> {
-        if term.live.as_ref().is_some_and(|live| live.objects == *wanted) {
-            return Some(State::Live);
-        }
+        // Even what is live: it may have a field that only the release before a rollback knew.
         let (resources, rollout) = match check(wanted).await? {
             Ok(checked) => checked,
             Err(problems) => return Some(State::Invalid(faults(problems.causes()))),
         };
-        if term.live.is_some() {
-            let has_all =
-                |roll: &Roll| [PCSCF, ECSCF, LRF, GATEWAY].iter().all(|it| roll.of(it).count() > 0);
-            let _ = timeout_at(term.mustered_by, self.fleet.until(has_all)).await;
+        if term.live.as_ref().is_some_and(|live| live.objects == *wanted) {
+            return Some(State::Live);
         }
+        let rollout = rollout.filter(|_| term.live.is_some());
+        self.unless_edited(edits, self.muster(term, wanted, rollout.is_some())).await?;
+
         // The replicas count too, in case the archive was deleted.
         let running = self.fleet.0.borrow().replicas.values().map(|it| it.standing.version).max();
         let version = term.numbered.max(term.archive.highest()).max(running.unwrap_or(0)) + 1;
         let revision = Revision { version, resources: resources.into() };
-        let unfit = self.fleet.check(&revision).await;
+        let unfit = self.unless_edited(edits, self.fleet.check(&revision)).await?;
         if !unfit.is_empty() {
-            return Some(State::Invalid(faults(
-                unfit.iter().map(|it| (&*it.resource, &*it.cause)),
-            )));
+            let causes = unfit.iter().map(|fault| (&*fault.resource, &*fault.cause));
+            return Some(State::Invalid(faults(causes)));
         }
 
         term.numbered = version;
         let mut passed = None;
-        if let Some(rollout) = rollout.filter(|_| term.live.is_some()) {
-            tokio::select! {
-                () = self.resources.edited_since(edits) => return None,
-                result = self.stage(term, wanted, &revision, &rollout, phone) => match result {
-                    Ok(trial) => passed = Some(trial),
-                    Err(cause) => return Some(State::RolledBack(format!("In version {version}, {cause}"))),
-                },
+        if let Some(rollout) = rollout {
+            let stage = self.stage(term, wanted, &revision, &rollout, phone);
+            match self.unless_edited(edits, stage).await? {
+                Ok(trial) => passed = Some(trial),
+                Err(cause) => {
+                    return Some(State::RolledBack(format!("In version {version}, {cause}")));
+                }
             }
         }
         if let Err(error) = term.archive.store(&revision).await {
-            return Some(State::NotStored(format!(
-                "The next cannot be stored: {}",
-                described(error)
-            )));
+            let cause = format!("The next cannot be stored: {}", described(error));
+            return Some(State::NotStored(cause));
         }
         passed.into_iter().for_each(Trial::promote);
         self.publish(term, revision, wanted.clone());
         Some(State::Live)
+    }
+
+    /// A slow `step` is dropped for a later edit. A quick one is not, or a stream of edits would
+    /// hold up every change.
+    async fn unless_edited<T>(&self, edits: u64, step: impl Future<Output = T>) -> Option<T> {
+        tokio::select! {
+            biased;
+            result = step => Some(result),
+            _ = async { tokio::join!(sleep(QUICK), self.resources.edited_since(edits)) } => None,
+        }
+    }
+
+    /// Waits for an LRF to check the change, and if it `is_staged` for a replica of each service.
+    async fn muster(&self, term: &Term, wanted: &Objects, is_staged: bool) {
+        let needed: &[_] = if is_staged { &[PCSCF, ECSCF, LRF, GATEWAY] } else { &[LRF] };
+        let has_all = |roll: &Roll| needed.iter().all(|it| roll.of(it).next().is_some());
+        if term.live.is_some()
+            && Instant::now() < term.mustered_by
+            && !has_all(&self.fleet.0.borrow())
+        {
+            let state =
+                State::Staging("The change waits for the replicas to find this operator.".into());
+            self.report(term, wanted.clone(), state, false).await;
+            let _ = timeout_at(term.mustered_by, self.fleet.until(has_all)).await;
+        }
     }
 
     async fn stage(
@@ -146,16 +168,20 @@ impl Reconciler<'_> {
             let state = State::Staging(format!("Version {} {step}.", revision.version));
             self.report(term, wanted.clone(), state, false)
         };
-        let mut roll = self.fleet.0.subscribe();
-        let trial = loop {
-            if let Some(trial) = Trial::among(self.fleet) {
-                break trial;
+        // One replica that goes may have been scaled away. Two may have been killed by the change.
+        let (mut roll, mut may_repeat) = (self.fleet.0.subscribe(), true);
+        loop {
+            let Some(trial) = Trial::among(self.fleet) else {
+                report("waits for a P-CSCF to place its test calls at").await;
+                let _ = roll.changed().await;
+                continue;
+            };
+            report("is being tried on one replica of each service").await;
+            match trial.run(revision, &rollout.test_calls, phone).await {
+                Err(_) if trial.has_lost_replica() && std::mem::take(&mut may_repeat) => {}
+                result => return result.map(|()| trial),
             }
-            report("waits for a P-CSCF to place its test calls at").await;
-            let _ = roll.changed().await;
-        };
-        report("is being tried on one replica of each service").await;
-        trial.run(revision, &rollout.test_calls, phone).await.map(|()| trial)
+        }
     }
 
     /// Publishes the last good revision, whatever the resources now are.

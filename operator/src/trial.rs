@@ -16,12 +16,14 @@ use crate::fleet::{Fleet, ReplicaId, Roll};
 
 /// For a replica to load the revision.
 const LOAD_LIMIT: Duration = Duration::from_secs(30);
-/// A test that has neither failed nor met the replicas on trial passes after this long, or after
+/// A test that has neither failed nor met the replicas on trial is given up after this long, or after
 /// this many times the calls that meeting them should take.
-const TEST_LIMIT: Duration = Duration::from_secs(20);
-const PERSISTENCE: usize = 12;
+const TEST_LIMIT: Duration = Duration::from_secs(60);
+const PERSISTENCE: usize = 16;
 /// One lost call may be chance.
 const FAILURES_TO_FAIL: usize = 2;
+
+const UNMET: &str = "has not passed through the replicas on trial";
 
 /// Places test calls.
 pub trait Phone {
@@ -77,18 +79,23 @@ impl<'a> Trial<'a> {
             self.canaries.iter().filter_map(|id| roll.replicas.get(id)).all(|it| it.is_done())
         };
         let _ = timeout(LOAD_LIMIT, self.fleet.until(is_loaded)).await;
+        self.all_run(revision)?;
         for (index, mut test) in tests.into_iter().enumerate() {
-            self.all_run(revision)?;
             let started = Instant::now();
             for _ in 0..self.max_calls {
-                if test.is_decided() || started.elapsed() > TEST_LIMIT {
+                if test.is_decided() || started.elapsed() > TEST_LIMIT || self.has_lost_replica() {
                     break;
                 }
                 test.note(phone.test(self.pcscf, test.call).await);
             }
+            self.all_run(revision)?;
             test.verdict().map_err(|cause| format!("testCalls[{index}] {cause}"))?;
         }
-        self.all_run(revision)
+        Ok(())
+    }
+
+    pub(crate) fn has_lost_replica(&self) -> bool {
+        self.canaries.iter().any(|id| !self.fleet.0.borrow().replicas.contains_key(id))
     }
 
     /// The replicas keep the revision, which all others are about to get.
@@ -158,8 +165,8 @@ impl<'a> Test<'a> {
         let is_worse = Arrival::of(&answer) < self.before;
         let TestReport { chosen, diverted_from, reached, versions } = match answer {
             Ok(report) => report,
-            Err(cause) if is_worse => return self.failures.push(format!("fails: {cause}")),
-            Err(_) => return,
+            // Even if it was so before: the phone may be at fault, and then nothing is being tried.
+            Err(cause) => return self.failures.push(format!("reaches no gateway: {cause}")),
         };
         let is_new = |place| versions.get(place).map(|version| *version == self.version);
         let [at_ecscf, at_gateway] = [1, 2].map(|place| is_new(place) == Some(true));
@@ -190,11 +197,16 @@ impl<'a> Test<'a> {
     }
 
     fn is_decided(&self) -> bool {
-        self.has_passed() || self.failures.len() >= FAILURES_TO_FAIL
+        // If it got nowhere before, the old replicas fail it whatever the revision does.
+        self.has_passed()
+            || self.failures.len() >= FAILURES_TO_FAIL && self.before != Arrival::Nowhere
     }
 
     fn verdict(mut self) -> Result<(), String> {
-        self.failures.pop().filter(|_| !self.has_passed()).map_or(Ok(()), Err)
+        match self.has_passed() {
+            true => Ok(()),
+            false => Err(self.failures.pop().unwrap_or(UNMET.into())),
+        }
     }
 }
 
@@ -225,7 +237,7 @@ mod tests {
     #[test]
     fn a_test_passes_only_once_it_has_met_every_replica_on_trial() {
         let old = ["a a 2 1 1 1", "a a 2 2 1 2", "a a 2 1 2 1"];
-        assert_eq!(judge(None, AtChosen, &old), (false, Ok(())));
+        assert_eq!(judge(None, AtChosen, &old), (false, Err(UNMET.into())));
         assert_eq!(
             judge(None, AtChosen, &[&old[..], &["", "a a 2 1 2 2"]].concat()),
             (true, Ok(()))
@@ -243,7 +255,9 @@ mod tests {
         assert_eq!(judge(None, AtChosen, &[rerouted]), (false, worse));
         assert_eq!(judge(None, AtAnother, &[rerouted]), (true, Ok(())));
         assert!(judge(None, AtAnother, &["a - 2 2 2 2", ""]).1.is_err());
-        assert_eq!(judge(None, Nowhere, &["", ""]).1, Ok(()));
+        assert_eq!(judge(None, Nowhere, &["a - 2 2 2 2"]), (true, Ok(())));
+        assert_eq!(judge(None, Nowhere, &["", "", "", "a a 2 2 2 2"]), (true, Ok(())));
+        assert_eq!(judge(None, Nowhere, &["", ""]).1, Err("reaches no gateway: silence".into()));
     }
 
     #[test]

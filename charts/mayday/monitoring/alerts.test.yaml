@@ -216,3 +216,15 @@ tests:
         exp_samples:
           - labels: 'ALERTS{alertname="MaydayNoOperator",alertstate="firing",severity="warning",namespace="bad"}'
             value: 1
+
+  - interval: 1m
+    input_series:
+      - {series: 'mayday_link_certificate_expiry_seconds{namespace="bad"}', values: 600000x30}
+      - {series: 'mayday_link_certificate_expiry_seconds{namespace="fine"}', values: 700000x30}
+      - {series: 'mayday_link_certificate_expiry_seconds{namespace="plain"}', values: 0x30}
+    promql_expr_test:
+      - expr: ALERTS{alertname="MaydayCertificateExpiring",alertstate="firing"}
+        eval_time: 30m
+        exp_samples:
+          - labels: 'ALERTS{alertname="MaydayCertificateExpiring",alertstate="firing",severity="critical",namespace="bad"}'
+            value: 1

@@ -142,3 +142,9 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "No operator leads, so the region cannot be changed"
+
+      - alert: MaydayCertificateExpiring
+        expr: min by (namespace) (mayday_link_certificate_expiry_seconds > 0) - time() < 7 * 86400
+        labels: {severity: critical}
+        annotations:
+          summary: "The certificate of the gRPC links ends within a week"

@@ -45,6 +45,8 @@ probe:
     {{- $listener := merge (dict "role" $role "name" (printf "%s-%s" $name $role)) (get $it $role) (dict "variables" $fixed) }}
     {{- if $listener.enabled }}
       {{- $_ := set $listener "families" (eq $role "http" | ternary (slice $.Values.ipFamilies 0 1) $.Values.ipFamilies) }}
+      {{- /* A pod cannot bind a low port. */}}
+      {{- $_ := set $listener "podPort" (add $listener.port (lt (int $listener.port) 1024 | ternary 10000 0)) }}
       {{- $_ := set $listener "addresses" (include "mayday.addresses" (list $ $listener (printf "%s.%s" $key $role)) | splitList ",") }}
       {{- $listeners = append $listeners $listener }}
     {{- end }}

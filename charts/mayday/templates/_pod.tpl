@@ -14,7 +14,7 @@ OTEL_RESOURCE_ATTRIBUTES: k8s.namespace.name={{ $.root.Release.Namespace }}
 
 {{- range $listener := $it.listeners }}
 {{- $binds := list }}
-{{- range .families }}{{ $binds = append $binds (printf "%s:%v" (get $any .) $listener.port) }}{{ end }}
+{{- range .families }}{{ $binds = append $binds (printf "%s:%v" (get $any .) $listener.podPort) }}{{ end }}
 MAYDAY_{{ .variables.bind }}: {{ join "," $binds | quote }}
 MAYDAY_{{ .variables.advertise }}: "{{ if eq .role "http" }}http{{ if $secrets.httpTls.name }}s{{ end }}://{{ end }}{{ join "," .addresses }}"
 {{- end }}
@@ -79,7 +79,9 @@ MAYDAY_CALLS: "{{ mul 2 $gateway.replicas | max 4 | min 255 }}"
 links: {secret: {secretName: {{ quote $secrets.links.name }}}}
 {{- end }}
 {{- if $it.listeners }}
-stand-in: {configMap: {name: mayday-stand-in}}
+stand-in:
+  downwardAPI:
+    items: [{path: region.yaml, fieldRef: {fieldPath: "metadata.annotations['mayday.sos/stand-in']"}}]
 {{- end }}
 {{- if and (eq $it.key "pcscf") .root.Values.pcscf.tls.enabled }}
 tls: {secret: {secretName: {{ required "pcscf.tls needs secrets.phoneTls.name" $secrets.phoneTls.name | quote }}}}

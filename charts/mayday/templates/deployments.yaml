@@ -19,8 +19,13 @@ spec:
       {{- $labels := printf "%s\n%s" (include "mayday.selector" $it) (include "mayday.labels" $) | fromYaml }}
       labels: {{ merge $labels $it.podLabels | toYaml | nindent 8 }}
       annotations:
-        {{- $files := include (eq $it.key "probe" | ternary "mayday.places" "mayday.standIn") $ }}
-        mayday.sos/files: {{ eq $it.key "operator" | ternary "" $files | sha256sum | quote }}
+        kubectl.kubernetes.io/default-container: {{ $it.command }}
+        {{- if $it.listeners }}
+        # Not in a ConfigMap, where a slip would also reach the old pods when they restart.
+        mayday.sos/stand-in: {{ include "mayday.standIn" $ | trim | quote }}
+        {{- else if eq $it.key "probe" }}
+        mayday.sos/places: {{ include "mayday.places" $ | sha256sum | quote }}
+        {{- end }}
         {{- with $it.podAnnotations }}{{ toYaml . | nindent 8 }}{{ end }}
     spec:
       {{- if eq $it.key "operator" }}
@@ -40,10 +45,13 @@ spec:
         - topologyKey: {{ . }}
           maxSkew: 1
           whenUnsatisfiable: ScheduleAnyway
+          {{- if semverCompare ">=1.27.0-0" $.Capabilities.KubeVersion.Version }}
+          matchLabelKeys: [pod-template-hash]
+          {{- end }}
           labelSelector:
             matchLabels: {{ include "mayday.selector" $it | nindent 14 }}
         {{- end }}
-      {{- range $field := list "priorityClassName" "nodeSelector" "tolerations" "affinity" }}
+      {{- range $field := list "priorityClassName" "nodeSelector" "tolerations" "affinity" "dnsConfig" }}
       {{- with get $it $field }}
       {{ $field }}: {{ toJson . }}
       {{- end }}

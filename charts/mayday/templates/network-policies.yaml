@@ -23,7 +23,7 @@ spec:
     {{- range $listener := $it.listeners }}
     - ports:
         {{- range .variables.protocols }}
-        - {port: {{ $listener.port }}, protocol: {{ . }}}
+        - {port: {{ $listener.podPort }}, protocol: {{ . }}}
         {{- end }}
       {{- with .sources }}
       from:

@@ -25,11 +25,17 @@ kind: Service
   {{- end }}
 spec:
   type: {{ .type }}
+  {{- with .sessionAffinity }}
+  sessionAffinity: {{ . }}
+  {{- end }}
   {{- if eq .type "LoadBalancer" }}
   # Keeps the source address, which bindings and trustedPeers rest on.
   externalTrafficPolicy: Local
   {{- with .loadBalancerIP }}
   loadBalancerIP: {{ quote . }}
+  {{- end }}
+  {{- with .loadBalancerClass }}
+  loadBalancerClass: {{ quote . }}
   {{- end }}
   {{- with .sources }}
   loadBalancerSourceRanges: {{ toJson . }}
@@ -42,7 +48,7 @@ spec:
   selector: {{ include "mayday.selector" $it | nindent 4 }}
   ports:
     {{- range .variables.protocols }}
-    - {name: {{ $listener.role }}-{{ lower . }}, port: {{ $listener.port }}, protocol: {{ . }}}
+    - {name: {{ $listener.role }}-{{ lower . }}, port: {{ $listener.port }}, targetPort: {{ $listener.podPort }}, protocol: {{ . }}}
     {{- end }}
 {{- end }}
 {{- end }}

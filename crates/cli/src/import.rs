@@ -29,6 +29,7 @@ pub(crate) struct Args {
 
     /// The Postgres that the LRFs use
     #[arg(long, env = "MAYDAY_DATABASE_URL", value_name = "URL", hide_env_values = true)]
+    #[arg(value_parser = mayday_runtime::secret::<DatabaseUrl>())]
     #[arg(required = true)]
     database_url: Option<DatabaseUrl>,
 

@@ -9,6 +9,7 @@ use mayday_proto::{
     word,
 };
 use mayday_sip::Status;
+use mayday_transport::grpc::Security;
 use opentelemetry::KeyValue;
 
 use crate::metrics::{Alarm, Ending, Metrics, PsapGauges};
@@ -29,7 +30,12 @@ pub struct Journal {
 impl Journal {
     /// A journal that logs. Callers' places are left out unless `shows_places`.
     pub fn new(shows_places: bool) -> Self {
-        Self { metrics: Arc::new(Metrics::new()), traces: None, shows_places, reader: None }
+        Self {
+            metrics: Arc::new(Metrics::new(&Security::default())),
+            traces: None,
+            shows_places,
+            reader: None,
+        }
     }
 
     /// Also shows each whole record to `reader`.

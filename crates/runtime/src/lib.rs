@@ -15,6 +15,7 @@ mod pacing;
 mod process;
 mod proxy_service;
 mod record;
+mod secret;
 mod settings;
 
 pub use enquiry::{Enquiry, digest, privacy_for, whereabouts};
@@ -24,11 +25,12 @@ pub use journal::Journal;
 pub use live_region::{GeographySource, Lender, LiveRegion};
 pub use logging::Logging;
 pub use lrf_client::Lrfs;
-pub use metrics::{Alarm, PerPsap, PsapGauges, RegionGauges};
+pub use metrics::{Alarm, PerPsap, PsapGauges, RegionGauges, show_expiry};
 pub use pacing::on_one_thread;
 pub use process::{Process, Signals, host_name};
 pub use proxy_service::{Ask, Bound, ProxyService, Sip};
 pub use record::Record;
+pub use secret::secret;
 pub use settings::{
     AdminSettings, Advertised, LinkSettings, ProcessSettings, ProxySettings, ReplicaSettings,
 };

@@ -1,16 +1,19 @@
 //! What `/metrics` shows. Every label value is a PSAP's name or comes from a closed set.
 
+mod expiry;
 mod per_psap;
 
 use std::sync::Arc;
 
 use mayday_proto::{Basis, Routing, Source, Verdict, word};
+use mayday_transport::grpc::Security;
 use prometheus_client::metrics::counter::Counter;
 use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::Gauge;
 use prometheus_client::metrics::histogram::Histogram;
 use prometheus_client::registry::Registry;
 
+pub use self::expiry::show_expiry;
 pub use self::per_psap::PerPsap;
 
 const SETUP_SECONDS: [f64; 12] =
@@ -131,7 +134,7 @@ pub(crate) struct Metrics {
 
 impl Metrics {
     /// Every counter starts at zero, so that a rate sees its first event.
-    pub(crate) fn new() -> Self {
+    pub(crate) fn new(links: &Security) -> Self {
         let [calls, test_calls, alarms] = std::array::from_fn(|_| Labelled::default());
         let (setup, psaps) = (Histogram::new(SETUP_SECONDS), PsapGauges::default());
         let mut registry = Registry::with_prefix("mayday");
@@ -160,6 +163,7 @@ impl Metrics {
             ByNumber::new("source", |it| Some(Source::try_from(it).ok()?.as_str_name()));
         registry.register("locations", "Choices of a PSAP, by the location used", family);
 
+        show_expiry(&mut registry, links);
         let (region, registry) = (RegionGauges::within(&mut registry), registry.into());
         let metrics =
             Self { region, registry, setup, psaps, calls, test_calls, alarms, bases, sources };

@@ -19,6 +19,7 @@ use tonic::service::Routes;
 use crate::Journal;
 use crate::admin::Pages;
 use crate::live_region::{Follower, GeographySource, Lender, LiveRegion, Upkeep};
+use crate::metrics::Metrics;
 use crate::otlp::traces::Traces;
 use crate::settings::{ProcessSettings, ReplicaSettings};
 
@@ -76,6 +77,7 @@ impl Process {
         let mut journal = Journal::new(settings.log_personal_data);
         journal.traces = Traces::from_environment().map(Arc::new);
         let (lender, security) = (Lender::default(), replica.links.security()?);
+        journal.metrics = Arc::new(Metrics::new(&security));
         let (operators, peers) = (&replica.operator, &replica.region_peers);
         let upkeep = Upkeep { folder, geography, operators, peers, security: &security };
         let (region, follower) = upkeep.start(&lender, Arc::clone(&journal.metrics))?;

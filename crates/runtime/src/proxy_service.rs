@@ -2,6 +2,7 @@
 
 use std::net::SocketAddr;
 use std::sync::Arc;
+use std::time::Duration;
 
 use anyhow::{Context, ensure};
 use futures_util::future::BoxFuture;
@@ -9,6 +10,7 @@ use mayday_proto::Decision;
 use mayday_sip::{Config, Interface, Role};
 use mayday_transport::grpc::Target;
 use mayday_transport::{Certificate, Dns, Driver, Host, SipSockets, Wiring, listen};
+use tokio::time::Instant;
 
 use crate::{Advertised, Journal, Process, ProxySettings};
 
@@ -42,8 +44,8 @@ pub struct ProxyService<R: Role> {
     pub links_in: Option<SocketAddr>,
     /// The services that it links to, the next one first, and where their replicas are.
     pub links_out: Vec<(&'static str, Vec<Target>)>,
-    /// It is not ready until it has reached the next service.
-    pub needs_next: bool,
+    /// For this long, it is not ready until it has reached the next service.
+    pub waits_for_next: Duration,
     /// See [`Config::hides_topology`].
     pub hides_topology: bool,
 }
@@ -114,9 +116,8 @@ where
 
         // Once ready, always ready: a replica with no next hop can still refuse calls quickly.
         let gauges = driver.gauges();
-        if self.needs_next {
-            process.ready_when(obstacle, move || gauges.has_linked());
-        }
+        let (started, patience) = (Instant::now(), self.waits_for_next);
+        process.ready_when(obstacle, move || gauges.has_linked() || started.elapsed() >= patience);
         process.gauges.push(driver.gauges());
         let stage = process.stage.subscribe();
         process.spawn(service, async {

@@ -107,7 +107,8 @@ pub struct ProxySettings {
         env = "MAYDAY_TOKEN_KEY",
         value_name = "KEY",
         value_delimiter = ',',
-        hide_env_values = true
+        hide_env_values = true,
+        value_parser = crate::secret::<TokenKey>()
     )]
     pub token_key: Vec<TokenKey>,
 

@@ -120,7 +120,7 @@ impl Interface {
 }
 
 /// A name for RFC 3263 to turn into addresses.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Lookup {
     /// The domain name.
     pub host: String,

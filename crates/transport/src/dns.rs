@@ -1,6 +1,10 @@
 //! Turns a SIP URI's domain name into addresses (RFC 3263 4).
 
+mod memory;
+
 use std::net::SocketAddr;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use futures_util::future::join_all;
@@ -13,12 +17,17 @@ use hickory_resolver::proto::rr::{RData, RecordType};
 use mayday_sip::{DEFAULT_PORT, Lookup, Transport};
 use tokio::time::timeout;
 
+use self::memory::{Addresses, Memory};
+
 /// The most SRV targets that are followed, and the most addresses that are given.
 const MAX_TARGETS: usize = 16;
 /// A call cannot wait for the usual 5 s before a lost query is sent again.
 const QUERY_LIMIT: Duration = Duration::from_millis(500);
 /// Some servers drop the record types that they do not know, which must not hide an A record.
 const OPTIONAL_STEP_LIMIT: Duration = Duration::from_millis(600);
+
+/// With an earlier answer at hand, a call waits only this long for a new one (RFC 8767 5).
+const FRESH_LIMIT: Duration = Duration::from_millis(300);
 
 /// The resolver could not be set up.
 #[derive(Debug, thiserror::Error)]
@@ -29,6 +38,14 @@ pub struct DnsError(#[from] NetError);
 #[derive(Clone)]
 pub struct Dns {
     resolver: TokioResolver,
+    memory: Arc<Memory>,
+}
+
+/// The queries for one look-up.
+struct Search<'a> {
+    resolver: &'a TokioResolver,
+    /// Some query has had no answer, not even "no such name".
+    has_failed: AtomicBool,
 }
 
 impl Dns {
@@ -44,11 +61,35 @@ impl Dns {
         });
         builder.options_mut().ip_strategy = LookupIpStrategy::Ipv4AndIpv6;
         builder.options_mut().timeout = QUERY_LIMIT;
-        Ok(Self { resolver: builder.build()? })
+        Ok(Self { resolver: builder.build()?, memory: Arc::default() })
     }
 
-    /// The addresses to try, in order. Empty if the name leads nowhere.
+    /// The addresses to try, in order. Empty if the name leads nowhere. While DNS fails or is slow,
+    /// they are the last that it gave, however old.
     pub async fn locate(&self, lookup: &Lookup) -> Vec<(Transport, SocketAddr)> {
+        let Some(earlier) = self.memory.get(lookup) else {
+            return self.clone().refresh(lookup.clone()).await.unwrap_or_default();
+        };
+        // It goes on by itself, so that a slow server's answer is there for the next call.
+        let refresh = tokio::spawn(self.clone().refresh(lookup.clone()));
+        match timeout(FRESH_LIMIT, refresh).await {
+            Ok(Ok(Some(fresh))) => fresh,
+            _ => earlier,
+        }
+    }
+
+    /// `None` if DNS has failed.
+    async fn refresh(self, lookup: Lookup) -> Option<Addresses> {
+        let search = Search { resolver: &self.resolver, has_failed: AtomicBool::new(false) };
+        let found = search.locate(&lookup).await;
+        let found = (!found.is_empty() || !search.has_failed.into_inner()).then_some(found);
+        self.memory.note(lookup, found.as_ref());
+        found
+    }
+}
+
+impl Search<'_> {
+    async fn locate(&self, lookup: &Lookup) -> Addresses {
         let services = match lookup.port {
             Some(_) => Vec::new(),
             None => self.services(lookup).await,
@@ -122,8 +163,15 @@ impl Dns {
     async fn optional(&self, name: &str, kind: RecordType) -> Vec<RData> {
         match timeout(OPTIONAL_STEP_LIMIT, self.resolver.lookup(name, kind)).await {
             Ok(Ok(found)) => found.answers().iter().map(|record| record.data.clone()).collect(),
-            _ => Vec::new(),
+            Ok(Err(error)) => self.nothing(Some(error)),
+            Err(_) => self.nothing(None),
         }
+    }
+
+    fn nothing<T>(&self, error: Option<NetError>) -> Vec<T> {
+        let is_answer = error.is_some_and(|error| error.is_no_records_found());
+        self.has_failed.fetch_or(!is_answer, Ordering::Relaxed);
+        Vec::new()
     }
 
     async fn addresses(
@@ -132,7 +180,10 @@ impl Dns {
         host: &str,
         port: u16,
     ) -> Vec<(Transport, SocketAddr)> {
-        let Ok(found) = self.resolver.lookup_ip(host).await else { return Vec::new() };
+        let found = match self.resolver.lookup_ip(host).await {
+            Ok(found) => found,
+            Err(error) => return self.nothing(Some(error)),
+        };
         found.iter().take(MAX_TARGETS).map(|ip| (transport, SocketAddr::new(ip, port))).collect()
     }
 }

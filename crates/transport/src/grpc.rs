@@ -106,17 +106,17 @@ async fn dial<F>(
 ) where
     F: Future<Output = Result<(), tonic::Status>>,
 {
-    let mut last_failure = String::new();
+    let mut has_warned = false;
     while listed.load(Ordering::Relaxed) {
         let failure = match security.connect(address).await {
             Ok(channel) => session(channel, address).await.err().map(|status| cause_of(&status)),
             Err(error) => Some(root_cause(&error)),
         };
-        let failure = failure.unwrap_or_default();
-        if !failure.is_empty() && failure != last_failure {
-            tracing::warn!(%address, error = failure, "cannot reach a replica; trying again");
+        if !std::mem::replace(&mut has_warned, failure.is_some())
+            && let Some(error) = failure
+        {
+            tracing::warn!(%address, error, "cannot reach a replica; trying again");
         }
-        last_failure = failure;
         sleep(RECONNECT_AFTER).await;
     }
 }

@@ -28,14 +28,14 @@ pub struct Certificate(Reloading<Arc<ServerConfig>, 2>);
 impl Certificate {
     /// Reads both files.
     pub fn load(chain: &Path, key: &Path) -> Result<Self, CertificateError> {
-        let read: Read<_, 2> = |[chain_file, key_file]| {
+        let read = |[chain_file, key_file]: &[PathBuf; 2]| {
             let (chain, key) = (certificates(chain_file)?, private_key(key_file)?);
             let config = ServerConfig::builder_with_provider(provider())
                 .with_safe_default_protocol_versions()
                 .and_then(|builder| builder.with_no_client_auth().with_single_cert(chain, key));
             config.map(Arc::new).map_err(|error| blame(key_file, error))
         };
-        Reloading::load([chain, key], read).map(Self)
+        Reloading::load([chain, key], Box::new(read)).map(Self)
     }
 
     /// For one new connection.
@@ -44,7 +44,8 @@ impl Certificate {
     }
 }
 
-type Read<T, const N: usize> = fn(&[PathBuf; N]) -> Result<T, CertificateError>;
+type Read<T, const N: usize> =
+    Box<dyn Fn(&[PathBuf; N]) -> Result<T, CertificateError> + Send + Sync>;
 /// A file's size and modification time.
 type Stamp = Option<(u64, SystemTime)>;
 

@@ -5,6 +5,7 @@ mod notifier;
 mod role;
 
 use std::net::SocketAddr;
+use std::time::Duration;
 
 use futures_util::FutureExt;
 use mayday_proto::lrf_reply::Answer;
@@ -76,7 +77,7 @@ pub fn start(
         sip: vec![Sip { listen: settings.sip, advertise: settings.advertise, tls: None }],
         links_in: Some(settings.grpc),
         links_out: vec![(service::GATEWAY, settings.gateway)],
-        needs_next: true,
+        waits_for_next: Duration::MAX,
         hides_topology: false,
     };
     let region = process.region();

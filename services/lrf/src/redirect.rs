@@ -48,7 +48,7 @@ pub(crate) fn start(
         sip: vec![sip],
         links_in: None,
         links_out: Vec::new(),
-        needs_next: false,
+        waits_for_next: Duration::ZERO,
         hides_topology: false,
     };
     // It carries no dialog, so it has no use for a key that replicas share.

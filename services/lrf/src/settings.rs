@@ -35,6 +35,7 @@ pub struct Settings {
 pub struct Records {
     /// Keep calls and query keys in this Postgres [default: in memory]
     #[arg(long, env = "MAYDAY_DATABASE_URL", value_name = "URL", hide_env_values = true)]
+    #[arg(value_parser = mayday_runtime::secret::<DatabaseUrl>())]
     pub database_url: Option<DatabaseUrl>,
 
     /// Delete the records of calls and look-ups after this long
@@ -59,6 +60,7 @@ pub struct Records {
 
     /// The password of the console on --admin. Without one, the console works only on loopback
     #[arg(long, env = "MAYDAY_CONSOLE_TOKEN", value_name = "TOKEN", hide_env_values = true)]
+    #[arg(value_parser = mayday_runtime::secret::<Token>())]
     pub(crate) console_token: Option<Token>,
 }
 

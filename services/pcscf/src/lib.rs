@@ -21,6 +21,7 @@ mod terminating;
 mod treatment;
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use anyhow::Context;
 use futures_util::FutureExt;
@@ -32,6 +33,10 @@ pub use bindings::Cache;
 pub use listeners::Listeners;
 pub use role::Pcscf;
 pub use settings::{Edge, Settings};
+
+/// With no E-CSCF it can still deliver calls through the fallback region. The wait slows an
+/// upgrade that has broken the links, so that the probe raises its alert while old pods are left.
+const WAIT_BEFORE_FALLBACK: Duration = Duration::from_secs(60);
 
 /// Starts a P-CSCF in `process`.
 pub fn start(
@@ -50,8 +55,14 @@ pub fn start(
         sip,
         links_in: settings.grpc,
         links_out: vec![(service::ECSCF, settings.ecscf), (service::PCSCF, settings.peers)],
-        needs_next: region.current().policy().ecscfs == [OWN_SERVICE]
-            && settings.fallback.uri().is_none(),
+        waits_for_next: match (
+            region.current().policy().ecscfs == [OWN_SERVICE],
+            settings.fallback.uri(),
+        ) {
+            (true, None) => Duration::MAX,
+            (true, Some(_)) => WAIT_BEFORE_FALLBACK,
+            (false, _) => Duration::ZERO,
+        },
         hides_topology: false,
     };
     let phones = listeners.core.end;

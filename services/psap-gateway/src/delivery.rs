@@ -91,7 +91,10 @@ impl Delivery {
         let Some((target, patience)) = self.plan.advance(now) else {
             let mut refusal = request.refuse(NO_PSAP);
             if self.is_test {
-                TestReport::add(&mut refusal, &test_call::report(&self.record.decision, None));
+                TestReport::add(
+                    &mut refusal,
+                    &test_call::report(request, &self.record.decision, None),
+                );
             }
             return Step::respond(refusal);
         };
@@ -123,7 +126,7 @@ impl Delivery {
                 withholds_identity: self.memo.withholds_identity && !target.is_region,
                 withholds_location: self.memo.withholds_location && !target.is_region,
                 test_report: match self.is_test {
-                    true => test_call::report(&self.record.decision, Some(&target.psap)),
+                    true => test_call::report(request, &self.record.decision, Some(&target.psap)),
                     false => String::new(),
                 },
                 ..self.memo.clone()

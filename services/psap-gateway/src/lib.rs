@@ -97,7 +97,7 @@ pub fn start(
         sip: vec![Sip { listen: settings.sip, advertise: settings.advertise, tls: None }],
         links_in: Some(settings.grpc),
         links_out: Vec::new(),
-        needs_next: false,
+        waits_for_next: Duration::ZERO,
         hides_topology: true,
     };
     let (region, down) = (process.region(), process.journal().psap_gauges().uris_down);

@@ -63,6 +63,7 @@ impl Plan {
             way: Way { uri: uri.into(), ibcf: None },
             is_last_resort: true,
             is_region: true,
+            takes_tests: true,
             ..Target::default()
         });
     }

@@ -3,7 +3,9 @@
 use std::time::Duration;
 
 use mayday_emergency::TestReport;
+use mayday_emergency::header::MAYDAY_FALLBACK;
 use mayday_proto::Decision;
+use mayday_runtime::Fallback;
 use mayday_sip::header::{CONTACT, RECORD_ROUTE};
 use mayday_sip::{Message, Method, Part, Status};
 
@@ -15,10 +17,10 @@ pub(crate) const RING_LIMIT: Duration = Duration::from_secs(5);
 pub(crate) const PAUSE: Duration = Duration::from_millis(100);
 
 /// The value of the field that tells the caller how the test went.
-pub(crate) fn report(decision: &Decision, reached: Option<&str>) -> String {
+pub(crate) fn report(request: &Message, decision: &Decision, reached: Option<&str>) -> String {
     let routing = decision.routing.as_ref();
     let at_lrf = routing.map(|routing| routing.version).filter(|version| *version > 0);
-    let report = TestReport {
+    let mut report = TestReport {
         versions: decision.versions.iter().copied().chain(at_lrf).collect(),
         chosen: routing.map(|routing| routing.psap.clone()).unwrap_or_default(),
         diverted_from: routing
@@ -26,6 +28,10 @@ pub(crate) fn report(decision: &Decision, reached: Option<&str>) -> String {
             .filter(|it| !it.is_empty()),
         reached: reached.map(str::to_owned),
     };
+    // Its caller is testing the other region, which has failed.
+    if request.headers.get(MAYDAY_FALLBACK).is_some() {
+        (report.reached, report.versions) = (reached.map(|_| Fallback::NAME.into()), Vec::new());
+    }
     report.to_field()
 }
 

@@ -11,6 +11,7 @@ use super::with_database;
 pub(crate) struct Which {
     /// The Postgres that the LRFs use
     #[arg(long, env = "MAYDAY_DATABASE_URL", value_name = "URL", hide_env_values = true)]
+    #[arg(value_parser = mayday_runtime::secret::<DatabaseUrl>())]
     database_url: DatabaseUrl,
 
     /// The name of the region's EmergencyPolicy, if the database has several regions

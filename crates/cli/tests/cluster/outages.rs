@@ -3,7 +3,13 @@
 use std::net::{Shutdown, TcpListener, TcpStream};
 use std::sync::{Arc, Mutex};
 
-use crate::rig::{ANY, Party, Prometheus};
+use data_encoding::BASE64;
+use flate2::Compression;
+use flate2::write::GzEncoder;
+use serde_json::{Value, json};
+
+use crate::pod::list;
+use crate::rig::{ANY, Party, Prometheus, free_address};
 use crate::site::{NORTH, POLICY, SERVICES, Site, call};
 
 /// A way to the API server that can be cut. It holds its connections until then.
@@ -116,5 +122,53 @@ fn a_pod_that_starts_alone_borrows_the_region_from_a_peer_or_else_has_the_defaul
     assert_eq!(call(site.pcscf(), &psaps, "tel:112", NORTH), "north");
     assert!(
         site.pods.iter().all(|pod| pod.mayday.get("/metrics").contains("mayday_region_stale 0"))
+    );
+}
+
+#[test]
+fn a_change_that_is_withdrawn_while_a_new_leader_waits_for_an_lrf_never_goes_live() {
+    let mut site = Site::install("withdrawn", 13, free_address());
+    site.apply();
+    site.start("operator");
+    site.api.await_ready(POLICY, "Live", "");
+    site.change("psaps.yaml", "sip:central", "sip:wrong");
+    site.api.await_ready("psap/central", "Staging", "");
+    site.change("psaps.yaml", "sip:wrong", "sip:right");
+    site.api.await_ready("psap/central", "Staging", "");
+    site.import();
+    site.start("lrf");
+    assert_eq!(site.rolled_out(), 2);
+}
+
+#[test]
+fn after_a_rollback_a_new_pod_runs_what_it_can_read_of_a_revision_with_a_later_field() {
+    let psaps = Party::new();
+    let mut site = Site::install("rollback", 14, psaps.address);
+    site.import();
+    site.change("policy.yaml", "  defaultPsap:", "  fromTheFuture: true\n  defaultPsap:");
+    // As the later release has stored it.
+    let all = site.api.get("emergencypolicies,emergencynumberlists,psaps");
+    let object = |it: &Value| json!({"kind": it["kind"], "name": it["metadata"]["name"], "spec": it["spec"]});
+    let mut gzip = GzEncoder::new(Vec::new(), Compression::default());
+    serde_json::to_writer(&mut gzip, &list(&all["items"]).map(object).collect::<Vec<_>>()).unwrap();
+    let stored = json!({
+        "apiVersion": "apps/v1",
+        "kind": "ControllerRevision",
+        "metadata": {"name": "mayday-7-1", "labels": {"mayday.sos/revision": "7"}},
+        "revision": 7,
+        "data": {"part": 1, "parts": 1, "gzip": BASE64.encode(&gzip.finish().unwrap())},
+    });
+    site.api.apply(&stored.to_string());
+
+    site.start("operator");
+    site.api.await_ready(
+        POLICY,
+        "Invalid",
+        "Version 7 stays live. spec.fromTheFuture: unknown field",
+    );
+    site.start_services();
+    assert_eq!(call(site.pcscf(), &psaps, "tel:112", NORTH), "north");
+    assert!(
+        site.pods.iter().all(|pod| pod.mayday.get("/metrics").contains("mayday_region_stale 1"))
     );
 }

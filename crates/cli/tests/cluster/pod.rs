@@ -9,7 +9,7 @@ use std::path::Path;
 use std::process::Command;
 
 use data_encoding::BASE64;
-use serde_json::Value;
+use serde_json::{Value, json};
 use tempfile::TempDir;
 
 use crate::api::Namespace;
@@ -57,6 +57,12 @@ impl Pod {
         for place in list(&container["volumeMounts"]) {
             let volume = list(&spec["volumes"]).find(|it| it["name"] == place["name"]).unwrap();
             let source = match &volume["secret"]["secretName"] {
+                Value::Null if volume["downwardAPI"].is_object() => {
+                    let item = &volume["downwardAPI"]["items"][0];
+                    let annotation =
+                        text(&item["fieldRef"]["fieldPath"]).split('\'').nth(1).unwrap();
+                    &json!({"data": {text(&item["path"]): template["metadata"]["annotations"][annotation]}})
+                }
                 Value::Null => named("ConfigMap", &volume["configMap"]["name"]),
                 name => named("Secret", name),
             };

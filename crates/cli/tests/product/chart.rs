@@ -45,7 +45,7 @@ fn everything() -> Value {
         },
         "pcscf": {"sip": outside, "tls": outside, "emergency": outside, "core": outside},
         "ecscf": {"replicas": 3, "autoscaling": {"enabled": false}, "env": {"MAYDAY_LOG_LEVEL": "debug"}},
-        "lrf": {"http": {"loadBalancerIP": "2001:db8::2", "annotations": {"pool": "psaps"}}, "sip": {"enabled": true}},
+        "lrf": {"http": {"loadBalancerIP": "2001:db8::2", "port": 443, "loadBalancerClass": "a/b", "sessionAffinity": "ClientIP", "annotations": {"pool": "psaps"}}, "sip": {"enabled": true}},
         "gateway": {"sip": outside},
         "probe": {"places": [{"name": "quay", "psap": "south", "point": "44.95,-30"}]},
         "networkPolicy": {"egress": [{"to": [{"ipBlock": {"cidr": "192.0.2.0/24"}}]}]},
@@ -107,7 +107,8 @@ fn every_pod_is_confined_and_has_only_variables_that_its_command_reads() {
         "pcscf MAYDAY_FALLBACK_REGION=sip:other.example:5062",
         "pcscf MAYDAY_LOG_LEVEL=info",
         "ecscf MAYDAY_LOG_LEVEL=debug",
-        "lrf MAYDAY_HTTP_URL=https://[2001:db8::2]:8081",
+        "lrf MAYDAY_HTTP_URL=https://[2001:db8::2]:443",
+        "lrf MAYDAY_HTTP=[::]:10443",
         "lrf MAYDAY_CONSOLE_TOKEN=secret",
         "probe OTEL_EXPORTER_OTLP_HEADERS=secret",
     ] {
@@ -118,9 +119,8 @@ fn every_pod_is_confined_and_has_only_variables_that_its_command_reads() {
     assert!(balancers.all(|it| it["spec"]["externalTrafficPolicy"] == "Local"));
 
     let folder = tempfile::TempDir::new().unwrap();
-    let stand_in = all.iter().find(|it| it["metadata"]["name"] == "mayday-stand-in").unwrap();
-    fs::write(folder.path().join("region.yaml"), stand_in["data"]["region.yaml"].as_str().unwrap())
-        .unwrap();
+    let stand_in = &pods[0]["spec"]["template"]["metadata"]["annotations"]["mayday.sos/stand-in"];
+    fs::write(folder.path().join("region.yaml"), stand_in.as_str().unwrap()).unwrap();
     let region = mayday_region::Snapshot::load(folder.path()).unwrap();
     assert!(region.emergency_number("001", Default::default()).is_some());
 }

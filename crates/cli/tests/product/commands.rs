@@ -68,3 +68,26 @@ fn a_syntax_error_in_one_file_hides_no_error_in_another() {
     assert!(!check.exit_status().success());
     assert!(check.log().contains("3 errors"), "{}", check.log());
 }
+
+#[test]
+fn a_secret_that_is_wrong_is_not_shown() {
+    let url = "postgres://user:hunter/2#@host/database";
+    for (command, flag, value) in [
+        ("up", "--database-url", url),
+        ("import", "--database-url", url),
+        ("up", "--redis-url", "redis://:hunter/2#@host"),
+        ("up", "--token-key", "hunter"),
+        ("up", "--console-token", "hunter"),
+    ] {
+        let mut mayday = crate::rig::Mayday::start_with(
+            &[command, crate::rig::HARBOUR, flag, value],
+            &[("MAYDAY_GATEWAY_SIP", crate::rig::ANY)],
+        );
+        assert!(!mayday.exit_status().success());
+        assert!(
+            mayday.log().contains(flag) && !mayday.log().contains("hunter"),
+            "{}",
+            mayday.log()
+        );
+    }
+}

@@ -18,6 +18,7 @@ fn pair(policy: &[&str]) -> [Site; 2] {
     [0, 1].map(|own| {
         let (psap, fallback) = (Party::new(), format!("sip:{}", ecscfs[1 - own]));
         let region = Region::copy(HARBOUR, psap.address);
+        region.edit("policy.yaml", "healthCheckSeconds: 0", "healthCheckSeconds: 3600");
         region.policy(&[&["trustedPeers: [127.0.0.1]"], policy].concat());
         let flags = ["--ecscf-sip", &ecscfs[own].to_string(), "--fallback-region", &fallback];
         Site { mayday: Mayday::up(&region, &flags), psap, region }
@@ -71,12 +72,20 @@ fn a_call_that_neither_region_can_deliver_is_tried_once_in_each() {
 }
 
 #[test]
-fn a_pcscf_with_no_ecscf_is_ready_and_sends_its_calls_to_the_other_region() {
+fn a_pcscf_with_no_ecscf_sends_its_calls_to_the_other_region_and_its_tests_say_so() {
     let (phone, [_, other]) = (Party::new(), pair(&[]));
     let fallback = format!("sip:{}", other.mayday.address("ecscf", "sip"));
     let flags =
         ["--sip", ANY, "--ecscf", &free_address().to_string(), "--fallback-region", &fallback];
-    let pcscf = Mayday::service("pcscf", &other.region, &flags).ready();
+    let pcscf = Mayday::service("pcscf", &other.region, &flags);
     let call = establish(&from_north(&phone), &phone, pcscf.pcscf(), &other.psap);
     assert_eq!(addressee(&call.invite), Some("north"));
+
+    let test = Caller::dialling("urn:service:test.sos").invite("test", phone.address);
+    phone.send(&test, pcscf.pcscf());
+    other
+        .psap
+        .respond(&other.psap.await_one("a check", |it| it.method_name() == "OPTIONS"), Status::OK);
+    let report = field(&phone.final_response(&test), "Mayday-Test");
+    assert_eq!(report, [r#"rerouted;chosen="central";reached="fallback region""#]);
 }

@@ -65,6 +65,28 @@ fn a_replica_with_a_strangers_certificate_is_not_linked_to_until_its_files_are_r
 
     ours.iter().zip(&theirs).for_each(|(from, to)| _ = fs::copy(from, to).unwrap());
     gateway.line(&[("message", "link up")]);
+
+    // One that no peer would take is not put to use.
+    let expiry = || {
+        let metrics = lrf.get("/metrics");
+        let value = metrics
+            .lines()
+            .find_map(|it| it.strip_prefix("mayday_link_certificate_expiry_seconds "));
+        value.unwrap().parse::<u64>().unwrap()
+    };
+    let now = std::time::UNIX_EPOCH.elapsed().unwrap().as_secs();
+    assert!((now + 86_400..=now + 2 * 86_400).contains(&expiry()));
+    for wrong in [authority.issue("other"), Authority::new().issue(NAME)] {
+        files(&wrong)
+            .iter()
+            .zip(&theirs)
+            .take(2)
+            .for_each(|(from, to)| _ = fs::copy(from, to).unwrap());
+        assert!(expiry() > now);
+    }
+    lrf.nth_line(2, &[("message", "certificate not reloaded; the last one stays")]);
+    let second = Mayday::service("psap-gateway", &region, &[own, flags(&ours)].concat());
+    second.line(&[("message", "link up")]);
 }
 
 #[test]

@@ -76,6 +76,24 @@ impl Snapshot {
     ///
     /// Everything that is wrong, with each resource named by its [`Object::label`].
     pub fn from_objects(objects: &[impl Borrow<Object>], version: u64) -> Result<Self, Problems> {
+        Self::of(objects, version, true)
+    }
+
+    /// The same for resources that a later release has checked. A field that this one does not know
+    /// is passed over, and so is a value that it does not know for a choice.
+    ///
+    /// # Errors
+    ///
+    /// What is wrong even so.
+    pub fn from_later_objects(objects: &[Object], version: u64) -> Result<Self, Problems> {
+        Self::of(objects, version, false)
+    }
+
+    fn of(
+        objects: &[impl Borrow<Object>],
+        version: u64,
+        is_strict: bool,
+    ) -> Result<Self, Problems> {
         let mut loader = Loader::default();
         (loader.resources_only, loader.manifests.resources.version) = (true, version);
         for object in objects.iter().map(Borrow::borrow) {
@@ -86,7 +104,11 @@ impl Snapshot {
                 "spec": object.spec,
             });
             let label = object.label();
-            let mut report = |place, cause| loader.problems.add(&label, place, cause);
+            let mut report = |place, cause| {
+                if is_strict {
+                    loader.problems.add(&label, place, cause);
+                }
+            };
             loader.manifests.document(&label, &node(manifest), &mut report);
         }
         loader.finish(REGION)

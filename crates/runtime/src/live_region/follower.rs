@@ -169,9 +169,19 @@ impl Replica {
         }
         state.taken = Some(revision.clone());
         let keeper = self.keeper.clone();
+        let has_none = self.lender.revision().is_none();
         let taken = spawn_blocking(move || {
             let resources = read(&revision);
-            let is_read = resources.is_ok();
+            let mut is_read = resources.is_ok();
+            // After a rollback, most of the region is far better than the folder that stands in.
+            if !is_read
+                && has_none
+                && let Ok(objects) = Object::unpack(&revision.resources)
+                && let Ok(most) = Snapshot::from_later_objects(&objects, revision.version)
+            {
+                keeper.take(Ok(most));
+                is_read = true;
+            }
             keeper.take(resources);
             is_read
         });

@@ -114,7 +114,8 @@ mod tests {
 
     #[test]
     fn buckets_lose_their_running_total_and_a_label_may_hold_any_punctuation() {
-        let (metrics, mut text, name) = (Metrics::new(), String::new(), "sip:a,b={c} # HELP 1");
+        let (metrics, mut text, name) =
+            (Metrics::new(&Default::default()), String::new(), "sip:a,b={c} # HELP 1");
         [0.001, 0.002, 0.3, 99.0].into_iter().for_each(|it| metrics.setup.observe(it));
         metrics.psaps.keys.add(name, 7);
         encode(&mut text, &metrics.registry).unwrap();

@@ -28,7 +28,11 @@ struct Dnsmasq(Child, SocketAddr);
 
 impl Dnsmasq {
     fn start() -> Self {
-        let address = crate::SipSockets::bind(([127, 0, 0, 1], 0).into()).unwrap().address();
+        Self::at(crate::SipSockets::bind(([127, 0, 0, 1], 0).into()).unwrap().address(), &ZONE)
+    }
+
+    /// Its records may not be cached.
+    fn at(address: SocketAddr, zone: &[&str]) -> Self {
         let mut child = Command::new("dnsmasq")
             .args([
                 "--no-daemon",
@@ -42,7 +46,7 @@ impl Dnsmasq {
                 "--listen-address=127.0.0.1",
                 &format!("--port={}", address.port()),
             ])
-            .args(ZONE)
+            .args(zone)
             .stderr(Stdio::piped())
             .spawn()
             .expect("dnsmasq is installed, as `make test` sees to");
@@ -82,6 +86,30 @@ async fn naptr_then_srv_then_addresses() {
             found.iter().map(|(t, address)| format!("{} {address}", t.name())).collect();
         assert_eq!(found, expected, "{lookup:?}");
     }
+}
+
+#[tokio::test]
+async fn the_last_addresses_outlive_the_server_but_not_its_word_that_the_name_is_gone() {
+    let server = Dnsmasq::start();
+    let (address, dns) = (server.1, Dns::new(&[server.1]).unwrap());
+    let lookups = [("psap.example", None), ("a.psap.example", Some(5060))]
+        .map(|(host, port)| Lookup { host: host.into(), port, transport: None });
+    let all = async || join_all(lookups.iter().map(|lookup| dns.locate(lookup))).await;
+    let before = all().await;
+    assert!(before.iter().all(|found| !found.is_empty()));
+
+    drop(server);
+    dns.resolver.clear_cache();
+    for lookup in &lookups {
+        assert_eq!(dns.clone().refresh(lookup.clone()).await, None);
+    }
+    assert_eq!(all().await, before);
+
+    let _server = Dnsmasq::at(address, &[]);
+    for lookup in &lookups {
+        assert_eq!(dns.clone().refresh(lookup.clone()).await, Some(Vec::new()));
+    }
+    assert_eq!(all().await, [[], []]);
 }
 
 #[test]

@@ -45,6 +45,11 @@ impl Security {
         Ok(Self(Some(MutualTls::load([chain, key, authorities], name)?.into())))
     }
 
+    /// When our own certificate ends, in seconds since 1970. It looks for new files first.
+    pub fn expiry(&self) -> Option<u64> {
+        self.0.as_ref()?.expiry()
+    }
+
     /// Serves `routes` on `listener`. It returns only on an error.
     pub async fn serve(self, listener: TcpListener, routes: Routes) -> Result<(), Error> {
         let server = Server::builder()

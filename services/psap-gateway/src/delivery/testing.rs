@@ -35,7 +35,10 @@ impl Delivery {
             return self.try_next(request, gateway, now);
         }
         let mut ok = test_call::accept(request);
-        TestReport::add(&mut ok, &test_call::report(&self.record.decision, Some(&target.psap)));
+        TestReport::add(
+            &mut ok,
+            &test_call::report(request, &self.record.decision, Some(&target.psap)),
+        );
         self.record.decision.answered_by = target.psap;
         Step::respond(ok)
     }
