@@ -28,7 +28,11 @@ struct Dnsmasq(Child, SocketAddr);
 
 impl Dnsmasq {
     fn start() -> Self {
-        Self::at(crate::SipSockets::bind(([127, 0, 0, 1], 0).into()).unwrap().address(), &ZONE)
+        // Another test's child would inherit the trial socket for a moment.
+        static STARTING: std::sync::Mutex<()> = std::sync::Mutex::new(());
+        let _turn = STARTING.lock().unwrap();
+        let address = crate::SipSockets::bind(([127, 0, 0, 1], 0).into()).unwrap().address();
+        Self::at(address, &ZONE)
     }
 
     /// Its records may not be cached.
