@@ -1,5 +1,5 @@
 .DEFAULT_GOAL := help
-.PHONY: help demo test test-shared test-cluster compose-test test-bench lint crds bench clean
+.PHONY: help demo test test-shared test-cluster compose-test test-bench lint crds chaos bench clean
 
 # Debian keeps dnsmasq and kamailio in sbin, which is not on a user's PATH.
 export PATH := $(PATH):/usr/sbin:/sbin
@@ -48,6 +48,11 @@ lint: $(VENV)/installed ## Check the Rust, the shell scripts, the Python and the
 crds: ## Write the chart's CRDs from the types
 	WRITE_CRDS=1 cargo test --locked --workspace --lib crds
 
+chaos: ## Place calls while replicas, stores and the network fail (needs root; options: CHAOS_ARGS=--help)
+	scripts/install-packages chaos
+	cargo build --locked --release -p mayday
+	python3 -m bench.chaos --binary $(TARGET)/release/mayday $(CHAOS_ARGS)
+
 bench: ## Measure CPU per call beside Kamailio (options: BENCH_ARGS=--help)
 	scripts/install-packages bench
 	cargo build --locked --release -p mayday
@@ -55,7 +60,7 @@ bench: ## Measure CPU per call beside Kamailio (options: BENCH_ARGS=--help)
 
 clean: ## Remove everything that was built
 	cargo clean
-	rm -rf .mypy_cache .ruff_cache bench/__pycache__
+	rm -rf .mypy_cache .ruff_cache bench/__pycache__ bench/chaos/__pycache__
 
 $(VENV)/installed: scripts/lint-requirements.txt
 	scripts/install-packages lint

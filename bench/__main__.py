@@ -15,7 +15,7 @@ from bench import BenchError, mayday, peer, report
 from bench.load import Load
 from bench.points import seeded_points
 from bench.ports import free_port
-from bench.region import copy_region
+from bench.region import copy_region, washington
 from bench.side import Side
 from bench.trial import Trial, run_trial
 
@@ -59,8 +59,7 @@ def _options() -> argparse.Namespace:
 
 
 def _run(options: argparse.Namespace, folder: Path) -> report.Results:
-    shared = Path(os.environ.get("MAYDAY_SHARED") or _REPOSITORY.parent / "shared")
-    region = copy_region(shared / "regions/washington", folder / "region", free_port())
+    region = copy_region(washington(), folder / "region", free_port())
     load = Load(options.rate, options.seconds)
     points = seeded_points(region.counties, min(load.calls, _MAX_POINTS))
     sides = [peer.ROUTING, peer.RELAY, mayday.side(options.binary.resolve())]

@@ -9,7 +9,7 @@ from bench.points import Point
 from bench.ports import HOST, free_port
 from bench.process import spawn, tool
 
-_SCENARIOS = Path(__file__).parent / "sipp"
+SCENARIOS = Path(__file__).parent / "sipp"
 
 # A phone waits about this long for an answer.
 _ANSWER_SECONDS = 10
@@ -33,7 +33,7 @@ class Load:
 def answer_calls(port: int, seconds: int, folder: Path) -> Iterator[Path]:
     """Answers on `port` for loads of `seconds` in all, and gives the scenario's log."""
     log = folder / "psap.calls"
-    command = _sipp("psap.xml", port, log, seconds + 3 * _DRAIN_SECONDS)
+    command = sipp(SCENARIOS / "psap.xml", port, log, seconds + 3 * _DRAIN_SECONDS)
     with spawn("sipp-psap", command, folder) as psap:
         psap.wait_until(lambda: _is_bound(port))
         yield log
@@ -42,12 +42,10 @@ def answer_calls(port: int, seconds: int, folder: Path) -> Iterator[Path]:
 
 def place_calls(name: str, load: Load, points: list[Point], port: int, folder: Path) -> Path:
     """Calls `port` until every call has ended, and gives the scenario's log."""
-    log, positions = folder / f"{name}.calls", folder / f"{name}.csv"
-    rows = (f"{point.latitude};{point.longitude};{point.psap.name}\n" for point in points)
-    positions.write_text("SEQUENTIAL\n" + "".join(rows))
+    log, positions = folder / f"{name}.calls", write_points(points, folder / f"{name}.csv")
     seconds = load.seconds + _DRAIN_SECONDS
     command = [
-        *_sipp("caller.xml", free_port(), log, seconds),
+        *sipp(SCENARIOS / "caller.xml", free_port(), log, seconds),
         *("-inf", positions, "-cid_str", f"{name}-%u-%p@%s"),
         # Without -l, SIPp lowers the rate for a side that falls behind.
         *("-r", load.rate, "-m", load.calls, "-l", load.calls),
@@ -58,10 +56,17 @@ def place_calls(name: str, load: Load, points: list[Point], port: int, folder: P
     return log
 
 
-def _sipp(scenario: str, port: int, log: Path, seconds: int) -> list[object]:
+def write_points(points: list[Point], file: Path) -> Path:
+    """As an injection file for the caller's scenario."""
+    rows = (f"{point.latitude};{point.longitude};{point.psap.name}\n" for point in points)
+    file.write_text("SEQUENTIAL\n" + "".join(rows))
+    return file
+
+
+def sipp(scenario: Path, port: int, log: Path, seconds: int) -> list[object]:
     log.touch()
     return [
-        *(tool("sipp"), "-sf", _SCENARIOS / scenario, "-nostdin"),
+        *(tool("sipp"), "-sf", scenario, "-nostdin"),
         *("-i", HOST, "-mi", HOST, "-ci", HOST, "-p", port, "-cp", free_port()),
         *("-timeout", f"{seconds}s", "-recv_timeout", _ANSWER_SECONDS * 1000),
         # A coarser timer would send the calls in bursts, which flatters a side that batches.

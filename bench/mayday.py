@@ -47,13 +47,13 @@ def _start(binary: Path, region: Region, folder: Path) -> Iterator[Running]:
             if name == "lrf":
                 command += ["--database-url", postgres.url]
             process = stack.enter_context(spawn(name, command, folder))
-            process.wait_until(partial(_is_ready, admin))
+            process.wait_until(partial(is_ready, HOST, admin))
             processes.append(process)
         yield Running(sip, [*processes, postgres.process])
 
 
-def _is_ready(admin_port: int) -> bool:
-    with closing(HTTPConnection(HOST, admin_port, timeout=1)) as connection:
+def is_ready(host: str, admin_port: int, seconds: float = 1) -> bool:
+    with closing(HTTPConnection(host, admin_port, timeout=seconds)) as connection:
         try:
             connection.request("GET", "/readyz")
             return connection.getresponse().status == 200

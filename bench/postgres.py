@@ -19,9 +19,10 @@ class Postgres:
     process: Process
     url: str
 
-    def execute(self, sql: str) -> None:
+    def execute(self, sql: str) -> str:
+        """Gives the rows, with nothing around them."""
         done = subprocess.run(
-            [_program("psql"), "--no-psqlrc", "--set=ON_ERROR_STOP=1", self.url],
+            [_program("psql"), "--no-psqlrc", "--set=ON_ERROR_STOP=1", "-At", self.url],
             input=sql,
             capture_output=True,
             text=True,
@@ -29,22 +30,24 @@ class Postgres:
         )
         if done.returncode != 0:
             raise BenchError(f"psql failed: {done.stderr.strip()}")
+        return done.stdout.strip()
 
 
 @contextmanager
-def start_postgres(folder: Path) -> Iterator[Postgres]:
+def start_postgres(folder: Path, port: int | None = None) -> Iterator[Postgres]:
+    """Goes on with the data in `folder`, if it has any."""
     data = folder / "postgres"
-    data.mkdir(mode=0o700)
     # Postgres refuses to run as root.
     user = pwd.getpwnam("nobody") if os.geteuid() == 0 else None
-    if user:
-        os.chown(data, user.pw_uid, user.pw_gid)
+    if not data.exists():
+        data.mkdir(mode=0o700)
+        if user:
+            os.chown(data, user.pw_uid, user.pw_gid)
+        initdb = [_program("initdb"), "--username=bench", "--auth=trust", "--no-locale"]
+        with spawn("initdb", [*initdb, "--no-sync", data], folder, user=user) as process:
+            process.finish(START_SECONDS)
 
-    initdb = [_program("initdb"), "--username=bench", "--auth=trust", "--no-locale", "--no-sync"]
-    with spawn("initdb", [*initdb, data], folder, user=user) as process:
-        process.finish(START_SECONDS)
-
-    port = free_port()
+    port = port or free_port()
     url = f"postgres://bench@{HOST}:{port}/postgres"
     server = [_program("postgres"), "-D", data, "-h", HOST, "-p", port, "-k", ""]
     probe = [_program("pg_isready"), "--quiet", "--dbname", url]

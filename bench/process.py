@@ -36,6 +36,9 @@ class Process:
         tail = self.log.read_text(errors="replace").splitlines()[-15:]
         return BenchError("\n  ".join([f"{self.name} {what}", *tail]))
 
+    def has_logged(self, text: str) -> bool:
+        return text in self.log.read_text(errors="replace")
+
     def require_running(self) -> None:
         if self.child.poll() is not None:
             raise self.failure(f"exited with status {self.child.returncode}")
@@ -69,7 +72,7 @@ def spawn(
 ) -> Iterator[Process]:
     """Runs `command` in `folder`, with its output in a file there."""
     log = folder / f"{name}.log"
-    with log.open("wb") as output:
+    with log.open("ab") as output:
         child = subprocess.Popen(
             [str(word) for word in command],
             cwd=folder,

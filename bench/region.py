@@ -1,6 +1,7 @@
 """A private copy of the Washington region, and its counties as the benchmark reads them."""
 
 import json
+import os
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -32,6 +33,11 @@ class Region:
     folder: Path
     psap_port: int
     counties: list[County]
+
+
+def washington() -> Path:
+    default = Path(__file__).resolve().parents[2] / "shared"
+    return Path(os.environ.get("MAYDAY_SHARED") or default) / "regions/washington"
 
 
 def copy_region(source: Path, folder: Path, psap_port: int) -> Region:

@@ -1,0 +1,103 @@
+"""Places calls through two replicas of each service while things fail, and counts the harm.
+
+It needs root, and runs in a network namespace of its own. Exits 1 if a call has suffered, and 2 if
+a case could not be run.
+"""
+
+import argparse
+import ctypes
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from bench import BenchError
+from bench.chaos.callers import calling
+from bench.chaos.faults import CASES, Case
+from bench.chaos.psaps import PORT, answering
+from bench.chaos.stack import running
+from bench.chaos.verdict import HEADING, Verdict, judge
+from bench.load import Load
+from bench.points import Point, seeded_points
+from bench.process import tool
+from bench.region import copy_region, washington
+
+# Calls are up before the fault begins.
+_LEAD_SECONDS = 2
+_CLONE_NEWNET = 0x4000_0000
+
+
+def _options() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="python3 -m bench.chaos", description=__doc__)
+    add = parser.add_argument
+    add("cases", nargs="*", metavar="CASE", help=f"any of {', '.join(CASES)} (all)")
+    add("--rate", type=int, default=200, help="calls a second (%(default)s)")
+    add("--binary", type=Path, default=Path("target/release/mayday"), help="(%(default)s)")
+    add("--keep", action="store_true", help="keep the logs even if no call has suffered")
+    options = parser.parse_args()
+    if unknown := set(options.cases) - set(CASES):
+        parser.error(f"there is no case {', '.join(sorted(unknown))}")
+    if options.rate < 2:
+        parser.error("--rate must be at least 2")
+    if not shutil.which(options.binary.resolve()):
+        parser.error(f"{options.binary} is not a program; build it or pass --binary")
+    if os.geteuid() != 0:
+        parser.error("it needs root, for its network namespace")
+    return options
+
+
+def _run(case: Case, rate: int, points: list[Point], binary: Path, folder: Path) -> Verdict:
+    folder.mkdir()
+    region = copy_region(washington(), folder / "region", PORT)
+    load = Load(rate, _LEAD_SECONDS + case.seconds)
+    with answering() as psaps, running(binary, region.folder, folder) as stack:
+        with calling(load, points, folder) as callers:
+            time.sleep(_LEAD_SECONDS)
+            case.strike(stack, psaps)
+        held_keys = stack.held_keys()
+    return judge(callers, psaps.legs, case.may_default, held_keys, case.is_seamless)
+
+
+def _enter_own_network() -> None:
+    if ctypes.CDLL(None, use_errno=True).unshare(_CLONE_NEWNET) != 0:
+        sys.exit(f"error: cannot make a network namespace: {os.strerror(ctypes.get_errno())}")
+    subprocess.run([tool("ip"), "link", "set", "lo", "up"], check=True)
+
+
+def main() -> int:
+    options = _options()
+    _enter_own_network()
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, signal.default_int_handler)
+    # Each replica runs as a user of its own, who must reach the binary and the region.
+    os.umask(0o022)
+    folder = Path(tempfile.mkdtemp(prefix="mayday-chaos-"))
+    folder.chmod(0o711)
+    binary = Path(shutil.copy(options.binary, folder))
+    status = 0
+    try:
+        counties = copy_region(washington(), folder / "region", PORT).counties
+        points = seeded_points(counties, 10 * len(counties))
+        print(f"{options.rate} calls a second\n{'':24}{HEADING}")
+        for name in options.cases or CASES:
+            verdict = _run(CASES[name], options.rate, points, binary, folder / name)
+            print(f"{name:24}{verdict}", flush=True)
+            status |= not verdict.is_clean
+    except BenchError as error:
+        print(f"error: {error}", file=sys.stderr)
+        status = 2
+    except KeyboardInterrupt:
+        status = 128 + signal.SIGINT
+    if status or options.keep:
+        print(f"Logs are in {folder}")
+    else:
+        shutil.rmtree(folder)
+    return status
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,205 @@
+"""Every PSAP of the region on one UDP port. SIPp cannot tell two INVITEs with one Call-ID apart.
+
+Each keeps to RFC 3261: it answers to where a request came from, repeats its 200 and its BYE, and
+refuses a second copy of a request that it already has with 482.
+"""
+
+import asyncio
+import re
+import socket
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from bench.ports import HOST
+
+PORT = 5090
+SENT, EXPECTED = "Chaos-Sent", "Chaos-Expected"
+HUNG_UP_ON = "hung-up-on"
+"""The start of the Call-IDs of the calls that the PSAP ends."""
+HOLD_SECONDS = 3
+
+_RING_SECONDS = 0.3
+# RFC 3261's timers, up to where a call counts as lost.
+_REPEAT_SECONDS = (0.5, 1.5, 3.5, 7.5)
+
+Address = tuple[str, int]
+
+
+class Request:
+    """Or a response. Mayday writes no compact names and folds no lines."""
+
+    def __init__(self, datagram: bytes) -> None:
+        self.line, *self._lines = datagram.partition(b"\r\n\r\n")[0].decode().split("\r\n")
+
+    def all(self, name: str) -> list[str]:
+        return [it.partition(":")[2].strip() for it in self._lines if it.startswith(f"{name}:")]
+
+    def get(self, name: str) -> str:
+        return next(iter(self.all(name)), "")
+
+    def reply(self, status: str, tag: str = "") -> bytes:
+        to = self.get("To") + (f";tag={tag}" if tag else "")
+        copied = (
+            it
+            for it in self._lines
+            if it.startswith(("Via:", "Record-Route:", "From:", "Call-ID:", "CSeq:"))
+        )
+        lines = [f"SIP/2.0 {status}", *copied, f"To: {to}", f"Contact: <sip:{HOST}:{PORT}>"]
+        return "\r\n".join([*lines, "Content-Length: 0", "", ""]).encode()
+
+
+@dataclass
+class Leg:
+    """One INVITE that has rung. Times are in seconds since 1970."""
+
+    call_id: str
+    expected: str
+    reached: tuple[str, str]
+    """Its Request-URI and its top Route."""
+    key: str | None
+    sent: float
+    arrived: float
+    acknowledged: float | None = None
+    ended: float | None = None
+    """By CANCEL or by BYE. One that never does has left a call taker with a dead line."""
+    repeats: int = 0
+
+
+@dataclass
+class _Dialog:
+    leg: Leg
+    invite: Request
+    source: Address
+    tag: str
+    last: bytes = b""
+    is_answered: bool = False
+
+
+class Psaps(asyncio.DatagramProtocol):
+    def __init__(self) -> None:
+        self.legs: list[Leg] = []
+        self.silent: str | None = None
+        """The user part of one that answers nothing."""
+        self._by_call: dict[str, list[_Dialog]] = {}
+        self.socket = socket.socket(type=socket.SOCK_DGRAM)
+        self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4 << 20)
+        self.socket.bind((HOST, PORT))
+
+    def datagram_received(self, data: bytes, addr: Address) -> None:
+        message = Request(data)
+        method, dialogs = (
+            message.line.split()[0],
+            self._by_call.setdefault(message.get("Call-ID"), []),
+        )
+        same = next((it for it in dialogs if it.invite.get("Via") == message.get("Via")), None)
+        tags = message.get("To") + ";" + message.get("From") + ";"
+        within = next((it for it in dialogs if f"tag={it.tag};" in tags), None)
+        if self.silent and f"sip:{self.silent}@" in message.get("Route"):
+            return
+        if method == "INVITE" and same:
+            same.leg.repeats += 1
+            self.socket.sendto(same.last, addr)
+        elif method == "INVITE":
+            self._invited(message, addr, dialogs)
+        elif method == "ACK" and within:
+            within.leg.acknowledged = within.leg.acknowledged or time.time()
+        elif method == "SIP/2.0" and within and message.line.split()[1] == "200":
+            within.leg.ended = within.leg.ended or time.time()
+        elif method == "CANCEL" and same:
+            self.socket.sendto(message.reply("200 OK"), addr)
+            if not same.is_answered:
+                same.leg.ended = time.time()
+                self._respond(same, "487 Request Terminated")
+        elif method not in ("ACK", "SIP/2.0"):
+            is_known = within is not None and (method == "BYE" or not within.leg.ended)
+            is_fine = is_known or ";tag=" not in message.get("To")
+            self.socket.sendto(message.reply("200 OK" if is_fine else "481 No Such Call"), addr)
+            if method == "BYE" and within:
+                within.leg.ended = within.leg.ended or time.time()
+
+    def _invited(self, invite: Request, source: Address, dialogs: list[_Dialog]) -> None:
+        reached = (invite.line.split()[1], invite.get("Route").strip("<").partition(";")[0])
+        if any(it.leg.reached == reached and not it.leg.ended for it in dialogs):
+            self.socket.sendto(invite.reply("482 Loop Detected", "merged"), source)
+            return
+        key = re.fullmatch(r"<tel:(\+\d+)[^>]*>", invite.get("P-Asserted-Identity"))
+        sent = float(invite.get(SENT).split()[-1])
+        leg = Leg(
+            invite.get("Call-ID"),
+            invite.get(EXPECTED),
+            reached,
+            key[1] if key else None,
+            sent,
+            time.time(),
+        )
+        dialog = _Dialog(leg, invite, source, f"psap{len(self.legs)}")
+        self.legs.append(leg)
+        dialogs.append(dialog)
+        self._respond(dialog, "180 Ringing")
+        asyncio.get_running_loop().call_later(_RING_SECONDS, self._answer, dialog)
+
+    def _respond(self, dialog: _Dialog, status: str) -> None:
+        dialog.last = dialog.invite.reply(status, dialog.tag)
+        self.socket.sendto(dialog.last, dialog.source)
+
+    def _answer(self, dialog: _Dialog) -> None:
+        leg = dialog.leg
+        if leg.ended:
+            return
+        dialog.is_answered = True
+        self._respond(dialog, "200 OK")
+        self._repeat(leg, dialog.last, dialog.source, lambda: leg.acknowledged or leg.ended)
+        if leg.call_id.startswith(HUNG_UP_ON):
+            asyncio.get_running_loop().call_later(HOLD_SECONDS, self._hang_up, dialog)
+
+    def _hang_up(self, dialog: _Dialog, tries: int = 20) -> None:
+        leg, invite = dialog.leg, dialog.invite
+        if not leg.acknowledged and tries:
+            asyncio.get_running_loop().call_later(0.5, self._hang_up, dialog, tries - 1)
+        if leg.ended or not leg.acknowledged:
+            return
+        target = invite.get("Contact").partition("<")[2].partition(">")[0]
+        lines = [
+            f"BYE {target} SIP/2.0",
+            f"Via: SIP/2.0/UDP {HOST}:{PORT};branch=z9hG4bK{dialog.tag}",
+            *(f"Route: {route}" for route in invite.all("Record-Route")),
+            f"From: {invite.get('To')};tag={dialog.tag}",
+            f"To: {invite.get('From')}",
+            f"Call-ID: {leg.call_id}",
+        ]
+        bye = "\r\n".join([*lines, "CSeq: 1 BYE", "Max-Forwards: 70", "Content-Length: 0", "", ""])
+        host, port = re.findall(r"([\d.]+):(\d+)", invite.get("Record-Route"))[0]
+        self.socket.sendto(bye.encode(), (host, int(port)))
+        self._repeat(leg, bye.encode(), (host, int(port)), lambda: leg.ended)
+
+    def _repeat(
+        self, leg: Leg, datagram: bytes, to: Address, is_done: Callable[[], object]
+    ) -> None:
+        def again() -> None:
+            if not is_done():
+                leg.repeats += 1
+                self.socket.sendto(datagram, to)
+
+        for seconds in _REPEAT_SECONDS:
+            asyncio.get_running_loop().call_later(seconds, again)
+
+
+@contextmanager
+def answering() -> Iterator[Psaps]:
+    psaps, loop = Psaps(), asyncio.new_event_loop()
+    transport, _ = loop.run_until_complete(
+        loop.create_datagram_endpoint(lambda: psaps, sock=psaps.socket)
+    )
+    thread = threading.Thread(target=loop.run_forever)
+    thread.start()
+    try:
+        yield psaps
+    finally:
+        loop.call_soon_threadsafe(loop.stop)
+        thread.join()
+        transport.close()
+        loop.run_until_complete(asyncio.sleep(0))
+        loop.close()

@@ -1,0 +1,45 @@
+"""Each of the fault run's checks can fail."""
+
+import unittest
+from dataclasses import replace
+
+from bench.chaos.callers import Callers
+from bench.chaos.psaps import Leg
+from bench.chaos.verdict import Verdict, judge
+from bench.region import Psap
+
+ADAMS = Psap("adams", "sip:adams@h", "urn:service:sos")
+GOOD = Leg("a", "adams", (ADAMS.request_uri, ADAMS.uri), None, 0, 0.01, 0.4, 3)
+AT_DEFAULT = replace(GOOD, reached=(ADAMS.request_uri, "sip:state@h"))
+
+
+def verdict(
+    *legs: Leg, seen: str = "answered ended", lenient: bool = False, held: int = 0
+) -> Verdict:
+    events = {leg.call_id: set(seen.split()) for leg in legs}
+    callers = Callers(len(events), {"adams": ADAMS}, events)
+    return judge(callers, list(legs), lambda _: lenient, held, is_seamless=not lenient)
+
+
+class Checks(unittest.TestCase):
+    def test_a_call_that_both_ends_saw_through_is_clean(self) -> None:
+        self.assertTrue(verdict(GOOD).is_clean)
+        self.assertTrue(verdict(AT_DEFAULT, lenient=True).is_clean)
+        cancelled = replace(GOOD, acknowledged=None, ended=0.005)
+        self.assertTrue(verdict(cancelled, GOOD).is_clean)
+
+    def test_each_harm_is_counted_and_fails_the_case(self) -> None:
+        keyed = replace(GOOD, key="+1")
+        for column, found in (
+            ("misrouted", verdict(AT_DEFAULT)),
+            ("duplicated", verdict(replace(GOOD, acknowledged=None), GOOD)),
+            ("dropped", verdict(GOOD, seen="answered")),
+            ("dropped", verdict(replace(GOOD, acknowledged=None))),
+            ("orphans", verdict(replace(GOOD, ended=None))),
+            ("retried", verdict(GOOD, seen="retry")),
+            ("resent", verdict(replace(GOOD, repeats=1))),
+            ("bad_keys", verdict(GOOD, held=1)),
+            ("bad_keys", verdict(keyed, replace(keyed, call_id="b"))),
+        ):
+            self.assertEqual((getattr(found, column), found.is_clean), (1, False), column)
+        self.assertFalse(verdict(replace(GOOD, arrived=5.1, ended=9)).is_clean)
