@@ -28,6 +28,8 @@ from bench.region import copy_region, washington
 
 # Calls are up before the fault begins.
 _LEAD_SECONDS = 2
+# Beyond this, the PSAPs themselves would cause retransmissions.
+_MAX_LAG_SECONDS = 0.4
 _CLONE_NEWNET = 0x4000_0000
 
 
@@ -50,7 +52,7 @@ def _options() -> argparse.Namespace:
     return options
 
 
-def _run(case: Case, rate: int, points: list[Point], binary: Path, folder: Path) -> Verdict:
+def _run(case: Case, rate: int, points: list[Point], binary: Path, folder: Path) -> Verdict | str:
     folder.mkdir()
     region = copy_region(washington(), folder / "region", PORT)
     load = Load(rate, _LEAD_SECONDS + case.seconds)
@@ -59,6 +61,8 @@ def _run(case: Case, rate: int, points: list[Point], binary: Path, folder: Path)
             time.sleep(_LEAD_SECONDS)
             case.strike(stack, psaps)
         held_keys = stack.held_keys()
+    if psaps.worst_lag > _MAX_LAG_SECONDS:
+        return f"not judged: the PSAPs fell {psaps.worst_lag:.1f} s behind; lower --rate"
     return judge(callers, psaps.legs, case.may_default, held_keys, case.is_seamless)
 
 
@@ -86,7 +90,7 @@ def main() -> int:
         for name in options.cases or CASES:
             verdict = _run(CASES[name], options.rate, points, binary, folder / name)
             print(f"{name:24}{verdict}", flush=True)
-            status |= not verdict.is_clean
+            status = max(status, 2 if isinstance(verdict, str) else int(not verdict.is_clean))
     except BenchError as error:
         print(f"error: {error}", file=sys.stderr)
         status = 2

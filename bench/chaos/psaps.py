@@ -5,8 +5,10 @@ refuses a second copy of a request that it already has with 482.
 """
 
 import asyncio
+import fcntl
 import re
 import socket
+import struct
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -22,6 +24,8 @@ HUNG_UP_ON = "hung-up-on"
 HOLD_SECONDS = 3
 
 _RING_SECONDS = 0.3
+# Gives the time at which the last datagram arrived.
+_SIOCGSTAMP = 0x8906
 # RFC 3261's timers, up to where a call counts as lost.
 _REPEAT_SECONDS = (0.5, 1.5, 3.5, 7.5)
 
@@ -33,9 +37,13 @@ class Request:
 
     def __init__(self, datagram: bytes) -> None:
         self.line, *self._lines = datagram.partition(b"\r\n\r\n")[0].decode().split("\r\n")
+        self._fields: dict[str, list[str]] = {}
+        for line in self._lines:
+            name, _, value = line.partition(":")
+            self._fields.setdefault(name, []).append(value.strip())
 
     def all(self, name: str) -> list[str]:
-        return [it.partition(":")[2].strip() for it in self._lines if it.startswith(f"{name}:")]
+        return self._fields.get(name, [])
 
     def get(self, name: str) -> str:
         return next(iter(self.all(name)), "")
@@ -83,12 +91,18 @@ class Psaps(asyncio.DatagramProtocol):
         self.legs: list[Leg] = []
         self.silent: str | None = None
         """The user part of one that answers nothing."""
+        self.worst_lag = 0.0
+        """The longest that a datagram has waited here, which is no fault of Mayday's."""
         self._by_call: dict[str, list[_Dialog]] = {}
         self.socket = socket.socket(type=socket.SOCK_DGRAM)
         self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4 << 20)
         self.socket.bind((HOST, PORT))
 
     def datagram_received(self, data: bytes, addr: Address) -> None:
+        seconds, microseconds = struct.unpack(
+            "ll", fcntl.ioctl(self.socket, _SIOCGSTAMP, bytes(16))
+        )
+        self.worst_lag = max(self.worst_lag, time.time() - seconds - microseconds / 1e6)
         message = Request(data)
         method, dialogs = (
             message.line.split()[0],
