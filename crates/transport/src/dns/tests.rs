@@ -110,10 +110,9 @@ async fn the_last_addresses_outlive_the_server_but_not_its_word_that_the_name_is
     assert_eq!(all().await, before);
 
     let _server = Dnsmasq::at(address, &[]);
-    for lookup in &lookups {
-        assert_eq!(dns.clone().refresh(lookup.clone()).await, Some(Vec::new()));
-    }
-    assert_eq!(all().await, [[], []]);
+    // A look-up can share a query that was sent while the server was away.
+    let forgotten = async { while all().await != [[], []] {} };
+    timeout(Duration::from_secs(60), forgotten).await.unwrap();
 }
 
 #[test]
