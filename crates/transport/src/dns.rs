@@ -26,7 +26,7 @@ const QUERY_LIMIT: Duration = Duration::from_millis(500);
 /// Some servers drop the record types that they do not know, which must not hide an A record.
 const OPTIONAL_STEP_LIMIT: Duration = Duration::from_millis(600);
 
-/// With an earlier answer at hand, a call waits only this long for a new one (RFC 8767 5).
+/// With an earlier answer at hand, a call waits only this long for a new one.
 const FRESH_LIMIT: Duration = Duration::from_millis(300);
 
 /// The resolver could not be set up.
