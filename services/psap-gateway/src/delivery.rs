@@ -13,7 +13,7 @@ use mayday_region::{OWN_SERVICE, Privacy, Snapshot};
 use mayday_runtime::{Record, privacy_for};
 use mayday_sip::header::MIN_SE;
 use mayday_sip::{
-    Cause, Message, Method, Moment, Outcome, Patience, Refusal, Setback, SipUri, Status, Step,
+    Cause, Message, Method, Moment, Outcome, Patience, Refusal, Setback, Status, Step,
 };
 
 use crate::memo::Memo;
@@ -216,9 +216,7 @@ impl Delivery {
         }
         match (setback.cause, setback.cause.code()) {
             (Cause::Response(response), Some(300..400)) => {
-                let mut uris = response.redirections();
-                uris.retain(|uri| SipUri::parse(uri).is_some());
-                self.plan.redirect(&uris, &self.region);
+                self.plan.redirect(response, &self.region);
             }
             (Cause::Response(response), Some(422)) => {
                 response.number(MIN_SE).into_iter().for_each(|s| self.plan.repeat_with_session(s));

@@ -6,7 +6,7 @@ use std::time::Duration;
 use mayday_proto::Routing;
 use mayday_region::{Psap, Snapshot, Timers};
 use mayday_runtime::Fallback;
-use mayday_sip::{Moment, Patience, SipUri};
+use mayday_sip::{Message, Moment, Patience, SipUri};
 
 use crate::target::{Target, Way};
 
@@ -151,9 +151,11 @@ impl Plan {
         }
     }
 
-    /// Tries `uris` next, as addresses of the current PSAP unless they are another's. One that was
-    /// tried is not tried again.
-    pub(crate) fn redirect(&mut self, uris: &[&str], region: &Snapshot) {
+    /// Tries a 3xx's SIP URIs next, as addresses of the current PSAP unless they are
+    /// another's. One that was tried is not tried again.
+    pub(crate) fn redirect(&mut self, response: &Message, region: &Snapshot) {
+        let mut uris = response.redirections();
+        uris.retain(|uri| SipUri::parse(uri).is_some());
         let Some(current) = self.current().cloned() else { return };
         let targets_at = |uri: &&str| match region.psap_at(uri) {
             Some((other, _)) if other.name != current.psap => {

@@ -1,7 +1,7 @@
 //! Where a test call's way differs from a real one's. Nothing here may change where real calls go.
 
 use mayday_emergency::TestReport;
-use mayday_sip::{Cause, Message, Moment, Setback, SipUri, Step};
+use mayday_sip::{Cause, Message, Moment, Setback, Step};
 
 use super::Delivery;
 use crate::evidence::Finding;
@@ -59,9 +59,7 @@ impl Delivery {
         }
         match (setback.cause, setback.cause.code()) {
             (Cause::Response(response), Some(300..400)) => {
-                let mut uris = response.redirections();
-                uris.retain(|uri| SipUri::parse(uri).is_some());
-                self.plan.redirect(&uris, &self.region);
+                self.plan.redirect(response, &self.region);
             }
             // RFC 6881 ED-77 and ED-82: these turn down the test, and say nothing of real calls.
             (_, Some(404 | 486 | 488)) => self.plan.repeat_without_test(),
