@@ -1,11 +1,12 @@
 """Places calls through two replicas of each service while things fail, and counts the harm.
 
 It needs root, and runs in a network namespace of its own. Exits 1 if a call has suffered, and 2 if
-a case could not be run.
+a case could not be run or its PSAPs were too slow to tell.
 """
 
 import argparse
 import ctypes
+import gc
 import os
 import shutil
 import signal
@@ -17,10 +18,11 @@ from pathlib import Path
 
 from bench import BenchError
 from bench.chaos.callers import calling
-from bench.chaos.faults import CASES, Case
+from bench.chaos.faults import CASES, USUAL
+from bench.chaos.finding import Finding
 from bench.chaos.psaps import PORT, answering
 from bench.chaos.stack import running
-from bench.chaos.verdict import HEADING, Verdict, judge
+from bench.chaos.verdict import HEADING, judge
 from bench.load import Load
 from bench.points import Point, seeded_points
 from bench.process import tool
@@ -36,7 +38,7 @@ _CLONE_NEWNET = 0x4000_0000
 def _options() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="python3 -m bench.chaos", description=__doc__)
     add = parser.add_argument
-    add("cases", nargs="*", metavar="CASE", help=f"any of {', '.join(CASES)} (all)")
+    add("cases", nargs="*", metavar="CASE", help=f"any of {', '.join(CASES)} (all but soak)")
     add("--rate", type=int, default=200, help="calls a second (%(default)s)")
     add("--binary", type=Path, default=Path("target/release/mayday"), help="(%(default)s)")
     add("--keep", action="store_true", help="keep the logs even if no call has suffered")
@@ -52,18 +54,24 @@ def _options() -> argparse.Namespace:
     return options
 
 
-def _run(case: Case, rate: int, points: list[Point], binary: Path, folder: Path) -> Verdict | str:
+def _run(name: str, rate: int, points: list[Point], binary: Path, folder: Path) -> int:
+    """Prints the case's result, and gives the exit status for it."""
     folder.mkdir()
-    region = copy_region(washington(), folder / "region", PORT)
+    region, case = copy_region(washington(), folder / "region", PORT), CASES[name]
     load = Load(rate, _LEAD_SECONDS + case.seconds)
     with answering() as psaps, running(binary, region.folder, folder) as stack:
-        with calling(load, points, folder) as callers:
+        with calling(load, points, folder, psaps.is_quiet) as callers:
             time.sleep(_LEAD_SECONDS)
-            case.strike(stack, psaps)
+            finding = case.strike(stack, psaps) or Finding([], is_clean=True)
         held_keys = stack.held_keys()
-    if psaps.worst_lag > _MAX_LAG_SECONDS:
-        return f"not judged: the PSAPs fell {psaps.worst_lag:.1f} s behind; lower --rate"
-    return judge(callers, psaps.legs, case.may_default, held_keys, case.is_seamless)
+    verdict = judge(callers, psaps.legs, case.may_default, held_keys, case.is_seamless)
+    (folder / "legs.txt").write_text("".join(f"{leg}\n" for leg in psaps.legs))
+    lines = [*finding.lines, *([] if finding.is_clean else ["FAILED"])]
+    is_clean, is_lagging = verdict.is_clean and finding.is_clean, psaps.worst_lag > _MAX_LAG_SECONDS
+    if is_lagging:
+        lines.append(f"the PSAPs themselves fell {psaps.worst_lag:.1f} s behind")
+    print(f"{name:24}{verdict}", *(f"    {line}" for line in lines), sep="\n", flush=True)
+    return 0 if is_clean else 2 if is_lagging else 1
 
 
 def _enter_own_network() -> None:
@@ -75,6 +83,8 @@ def _enter_own_network() -> None:
 def main() -> int:
     options = _options()
     _enter_own_network()
+    # Late in a soak, a full collection would stop the PSAPs for too long.
+    gc.disable()
     for number in (signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.default_int_handler)
     # Each replica runs as a user of its own, who must reach the binary and the region.
@@ -87,10 +97,8 @@ def main() -> int:
         counties = copy_region(washington(), folder / "region", PORT).counties
         points = seeded_points(counties, 10 * len(counties))
         print(f"{options.rate} calls a second\n{'':24}{HEADING}")
-        for name in options.cases or CASES:
-            verdict = _run(CASES[name], options.rate, points, binary, folder / name)
-            print(f"{name:24}{verdict}", flush=True)
-            status = max(status, 2 if isinstance(verdict, str) else int(not verdict.is_clean))
+        for name in options.cases or USUAL:
+            status = max(status, _run(name, options.rate, points, binary, folder / name))
     except BenchError as error:
         print(f"error: {error}", file=sys.stderr)
         status = 2

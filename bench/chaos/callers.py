@@ -2,12 +2,13 @@
 
 import csv
 import re
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from bench.chaos.psaps import EXPECTED, HOLD_SECONDS, HUNG_UP_ON, SENT
+from bench.chaos.psaps import EXPECTED, HOLD_SECONDS, HUNG_UP_ON
 from bench.chaos.stack import PHONES_CALL
 from bench.load import SCENARIOS, Load, sipp, write_points
 from bench.points import Point
@@ -15,9 +16,11 @@ from bench.ports import free_port
 from bench.process import spawn
 from bench.region import Psap
 
-# For the last call to run into every limit.
-_DRAIN_SECONDS = 40
-_ENDINGS = Path(__file__).parent / "sipp"
+# For the last call to end, if it ever will.
+_DRAIN_SECONDS = 20
+_TRIES = 5
+_PARTS = Path(__file__).parent / "sipp"
+_NAMES = ("hanging-up", HUNG_UP_ON)
 
 
 @dataclass
@@ -25,47 +28,56 @@ class Callers:
     placed: int
     psaps: dict[str, Psap]
     events: dict[str, set[str]] = field(default_factory=dict)
-    """By Call-ID: `answered`, `ended`, or `retry` for a response that sends a phone elsewhere."""
+    """By call: `answered`, `ended`, or `retry` for a response that made its phone dial again."""
+    dialled: dict[str, float] = field(default_factory=dict)
+    """In seconds since 1970."""
     retransmissions: int = 0
+
+    def read(self, folder: Path) -> None:
+        for name in _NAMES:
+            for line in (folder / f"{name}.calls").read_text().split("\n")[:-1]:
+                call, event, *stamp = line.split()
+                self.events.setdefault(call, set()).add(event)
+                if stamp:
+                    self.dialled[call] = float(stamp[-1])
+
+    def have_ended(self) -> bool:
+        return sum("ended" in seen for seen in self.events.values()) == self.placed
 
 
 @contextmanager
-def calling(load: Load, points: list[Point], folder: Path) -> Iterator[Callers]:
-    """What it gives is filled in at the end of the block, once every call is over."""
-    half, names = Load(load.rate // 2, load.seconds), ("hanging-up", HUNG_UP_ON)
+def calling(
+    load: Load, points: list[Point], folder: Path, is_quiet: Callable[[], bool]
+) -> Iterator[Callers]:
+    """What it gives is filled in at the end of the block, once every call is over at the phones
+    and `is_quiet` says so of the PSAPs."""
+    half = Load(load.rate // 2, load.seconds)
     callers = Callers(2 * half.calls, {point.psap.name: point.psap for point in points})
     positions, seconds = write_points(points, folder / "points.csv"), load.seconds + _DRAIN_SECONDS
     with ExitStack() as stack:
-        processes = []
-        for name in names:
+        for name in _NAMES:
             command = [
-                *sipp(_scenario(name, folder), free_port(), folder / f"{name}.calls", seconds),
+                *sipp(_scenario(name, folder), free_port(), folder / f"{name}.calls", 2 * seconds),
                 *("-inf", positions, "-cid_str", f"{name}-%u", "-d", HOLD_SECONDS * 1000),
-                *(
-                    "-r",
-                    half.rate,
-                    "-m",
-                    half.calls,
-                    "-l",
-                    half.calls,
-                    "-t",
-                    "un",
-                    "-max_socket",
-                    900,
-                ),
+                *("-r", half.rate, "-m", half.calls, "-l", half.calls),
+                *("-t", "un", "-max_socket", 900),
                 # Like a phone, it passes over what it does not expect.
                 *("-default_behaviors", "none", "-trace_stat", "-stf", folder / f"{name}.stats"),
                 "{}:{}".format(*PHONES_CALL),
             ]
-            processes.append(stack.enter_context(spawn(f"sipp-{name}", command, folder)))
+            stack.enter_context(spawn(f"sipp-{name}", command, folder))
+        last_call = time.monotonic() + load.seconds
         yield callers
-        for process in processes:
-            process.finish(seconds + _DRAIN_SECONDS, (0, 1))
+        time.sleep(max(0, last_call + HOLD_SECONDS - time.monotonic()))
+        while time.monotonic() < last_call + _DRAIN_SECONDS:
+            time.sleep(0.5)
+            if is_quiet():
+                callers.read(folder)
+                if callers.have_ended():
+                    break
 
-    for name in names:
-        for line in (folder / f"{name}.calls").read_text().splitlines():
-            call_id, event = line.split()
-            callers.events.setdefault(call_id, set()).add(event)
+    callers.read(folder)
+    for name in _NAMES:
         *_, last = csv.DictReader(
             (folder / f"{name}.stats").read_text().splitlines(), delimiter=";"
         )
@@ -73,14 +85,19 @@ def calling(load: Load, points: list[Point], folder: Path) -> Iterator[Callers]:
 
 
 def _scenario(name: str, folder: Path) -> Path:
-    """The benchmark's INVITE, which also says when it was sent and for whom, and then the rest."""
-    invite = (SCENARIOS / "caller.xml").read_text().partition("</send>")[0] + "</send>\n"
-    invite = re.sub(
-        r"( *)Max-Forwards: 70\n", rf"\g<0>\1{SENT}: [timestamp]\n\1{EXPECTED}: [field2]\n", invite
-    )
-    ending = (_ENDINGS / f"{name}.xml").read_text()
+    """The benchmark's INVITE, which also says whom it is for, is tried until it is answered."""
+    start, _, rest = (SCENARIOS / "caller.xml").read_text().partition("  <send ")
+    invite = re.sub(r"( *)Max-Forwards: 70\n", rf"\g<0>\1{EXPECTED}: [field2]\n", rest)
+    invite = invite.partition("</send>")[0].replace("Call-ID: ", "Call-ID: TRY///")
+    one_try = f'  <send start_txn="TRY" {invite}</send>\n{(_PARTS / "try.xml").read_text()}'
+    parts = [
+        start,
+        '<nop><action><log message="[call_id] dialled [timestamp]"/></action></nop>',
+        *(one_try.replace("TRY", f"try{number}") for number in range(_TRIES)),
+        '<nop next="end"/><label id="talk"/>',
+        (_PARTS / f"{name}.xml").read_text(),
+        '<label id="end"/><nop/></scenario>',
+    ]
     file = folder / f"{name}.xml"
-    file.write_text(
-        invite + (_ENDINGS / "answer.xml").read_text().replace("<!-- ENDING -->", ending)
-    )
+    file.write_text("\n".join(parts))
     return file

@@ -7,7 +7,8 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
 
-from bench.chaos import network
+from bench.chaos import network, overload, soak
+from bench.chaos.finding import Finding
 from bench.chaos.psaps import Psaps
 from bench.chaos.stack import ADMIN, SERVICES, Stack
 
@@ -20,7 +21,7 @@ Fault = Callable[[Stack, Psaps], AbstractContextManager[None]]
 
 @dataclass(frozen=True)
 class Case:
-    strike: Callable[[Stack, Psaps], None]
+    strike: Callable[[Stack, Psaps], Finding | None]
     seconds: int = _FAULT_SECONDS + 2
     """How long calls are placed from the start of the fault."""
     may_default: Callable[[str], bool] = lambda _: False
@@ -137,4 +138,9 @@ CASES = {
     "token-key-rotation": Case(_rotate_token_key, seconds=18, is_seamless=True),
     "psap-dead": Case(_during(_psap_dead), may_default=lambda psap: psap == _DEAD_PSAP),
     "packet-loss": Case(_during(_lossy)),
+    "registration-storm": Case(partial(overload.overload, "pcscf", 250), overload.SECONDS),
+    "flood-at-pcscf": Case(partial(overload.overload, "pcscf", 1), overload.SECONDS),
+    "flood-at-gateway": Case(partial(overload.overload, "psap-gateway", 1), overload.SECONDS),
+    "soak": Case(soak.soak, soak.SECONDS),
 }
+USUAL = [name for name in CASES if name != "soak"]

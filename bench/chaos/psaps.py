@@ -1,7 +1,7 @@
 """Every PSAP of the region on one UDP port. SIPp cannot tell two INVITEs with one Call-ID apart.
 
-Each keeps to RFC 3261: it answers to where a request came from, repeats its 200 and its BYE, and
-refuses a second copy of a request that it already has with 482.
+Each keeps to RFC 3261 at its strictest: it answers to where a request came from, repeats its 200
+and its BYE, and refuses a second copy of an INVITE with 482 even after the first has ended.
 """
 
 import asyncio
@@ -14,20 +14,23 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 
 from bench.ports import HOST
 
 PORT = 5090
-SENT, EXPECTED = "Chaos-Sent", "Chaos-Expected"
+EXPECTED = "Chaos-Expected"
+"""The field that names a call's own PSAP. A call without it is part of a flood."""
 HUNG_UP_ON = "hung-up-on"
-"""The start of the Call-IDs of the calls that the PSAP ends."""
+"""The start of the names of the calls that the PSAP ends."""
 HOLD_SECONDS = 3
 
 _RING_SECONDS = 0.3
 # Gives the time at which the last datagram arrived.
 _SIOCGSTAMP = 0x8906
 # RFC 3261's timers, up to where a call counts as lost.
-_REPEAT_SECONDS = (0.5, 1.5, 3.5, 7.5)
+_REPEAT_SECONDS = (0.5, 1, 2, 4, 4, 4, 4)
+_MEMORY_SECONDS = 40
 
 Address = tuple[str, int]
 
@@ -63,12 +66,12 @@ class Request:
 class Leg:
     """One INVITE that has rung. Times are in seconds since 1970."""
 
-    call_id: str
+    call: str
+    """The same for every try of a phone."""
     expected: str
     reached: tuple[str, str]
     """Its Request-URI and its top Route."""
     key: str | None
-    sent: float
     arrived: float
     acknowledged: float | None = None
     ended: float | None = None
@@ -104,10 +107,7 @@ class Psaps(asyncio.DatagramProtocol):
         )
         self.worst_lag = max(self.worst_lag, time.time() - seconds - microseconds / 1e6)
         message = Request(data)
-        method, dialogs = (
-            message.line.split()[0],
-            self._by_call.setdefault(message.get("Call-ID"), []),
-        )
+        method, dialogs = message.line.split()[0], self._by_call.get(message.get("Call-ID"), [])
         same = next((it for it in dialogs if it.invite.get("Via") == message.get("Via")), None)
         tags = message.get("To") + ";" + message.get("From") + ";"
         within = next((it for it in dialogs if f"tag={it.tag};" in tags), None)
@@ -116,44 +116,55 @@ class Psaps(asyncio.DatagramProtocol):
         if method == "INVITE" and same:
             same.leg.repeats += 1
             self.socket.sendto(same.last, addr)
+        elif method == "INVITE" and not message.get(EXPECTED):
+            self.socket.sendto(message.reply("603 Decline", "flood"), addr)
         elif method == "INVITE":
-            self._invited(message, addr, dialogs)
-        elif method == "ACK" and within:
-            within.leg.acknowledged = within.leg.acknowledged or time.time()
-        elif method == "SIP/2.0" and within and message.line.split()[1] == "200":
-            within.leg.ended = within.leg.ended or time.time()
-        elif method == "CANCEL" and same:
-            self.socket.sendto(message.reply("200 OK"), addr)
-            if not same.is_answered:
-                same.leg.ended = time.time()
-                self._respond(same, "487 Request Terminated")
-        elif method not in ("ACK", "SIP/2.0"):
-            is_known = within is not None and (method == "BYE" or not within.leg.ended)
-            is_fine = is_known or ";tag=" not in message.get("To")
-            self.socket.sendto(message.reply("200 OK" if is_fine else "481 No Such Call"), addr)
-            if method == "BYE" and within:
+            self._invited(message, addr)
+        elif method == "ACK":
+            if within and within.is_answered:
+                within.leg.acknowledged = within.leg.acknowledged or time.time()
+        elif method == "SIP/2.0":
+            if within and message.line.split()[1] == "200":
                 within.leg.ended = within.leg.ended or time.time()
+        elif method == "CANCEL" and same:
+            self.socket.sendto(message.reply("200 OK", same.tag), addr)
+            if not same.is_answered:
+                self._end(same)
+        elif method == "BYE" and within:
+            self.socket.sendto(message.reply("200 OK"), addr)
+            self._end(within)
+        else:
+            is_outside = method == "OPTIONS" and ";tag=" not in message.get("To")
+            is_fine = is_outside or (within is not None and not within.leg.ended)
+            self.socket.sendto(message.reply("200 OK" if is_fine else "481 No Such Call"), addr)
 
-    def _invited(self, invite: Request, source: Address, dialogs: list[_Dialog]) -> None:
+    def is_quiet(self) -> bool:
+        return all(leg.ended for leg in self.legs)
+
+    def _invited(self, invite: Request, source: Address) -> None:
         reached = (invite.line.split()[1], invite.get("Route").strip("<").partition(";")[0])
-        if any(it.leg.reached == reached and not it.leg.ended for it in dialogs):
+        call_id, loop = invite.get("Call-ID"), asyncio.get_running_loop()
+        dialogs = self._by_call.setdefault(call_id, [])
+        if any(
+            (it.leg.reached, it.invite.get("From")) == (reached, invite.get("From"))
+            for it in dialogs
+        ):
             self.socket.sendto(invite.reply("482 Loop Detected", "merged"), source)
             return
         key = re.fullmatch(r"<tel:(\+\d+)[^>]*>", invite.get("P-Asserted-Identity"))
-        sent = float(invite.get(SENT).split()[-1])
-        leg = Leg(
-            invite.get("Call-ID"),
-            invite.get(EXPECTED),
-            reached,
-            key[1] if key else None,
-            sent,
-            time.time(),
-        )
+        call = call_id.rpartition("/")[2]
+        leg = Leg(call, invite.get(EXPECTED), reached, key[1] if key else None, time.time())
         dialog = _Dialog(leg, invite, source, f"psap{len(self.legs)}")
         self.legs.append(leg)
         dialogs.append(dialog)
         self._respond(dialog, "180 Ringing")
-        asyncio.get_running_loop().call_later(_RING_SECONDS, self._answer, dialog)
+        loop.call_later(_RING_SECONDS, self._answer, dialog)
+        loop.call_later(_MEMORY_SECONDS, self._by_call.pop, call_id, None)
+
+    def _end(self, dialog: _Dialog) -> None:
+        if not dialog.is_answered and not dialog.leg.ended:
+            self._respond(dialog, "487 Request Terminated")
+        dialog.leg.ended = dialog.leg.ended or time.time()
 
     def _respond(self, dialog: _Dialog, status: str) -> None:
         dialog.last = dialog.invite.reply(status, dialog.tag)
@@ -166,10 +177,10 @@ class Psaps(asyncio.DatagramProtocol):
         dialog.is_answered = True
         self._respond(dialog, "200 OK")
         self._repeat(leg, dialog.last, dialog.source, lambda: leg.acknowledged or leg.ended)
-        if leg.call_id.startswith(HUNG_UP_ON):
+        if leg.call.startswith(HUNG_UP_ON):
             asyncio.get_running_loop().call_later(HOLD_SECONDS, self._hang_up, dialog)
 
-    def _hang_up(self, dialog: _Dialog, tries: int = 20) -> None:
+    def _hang_up(self, dialog: _Dialog, tries: int = 30) -> None:
         leg, invite = dialog.leg, dialog.invite
         if not leg.acknowledged and tries:
             asyncio.get_running_loop().call_later(0.5, self._hang_up, dialog, tries - 1)
@@ -182,7 +193,7 @@ class Psaps(asyncio.DatagramProtocol):
             *(f"Route: {route}" for route in invite.all("Record-Route")),
             f"From: {invite.get('To')};tag={dialog.tag}",
             f"To: {invite.get('From')}",
-            f"Call-ID: {leg.call_id}",
+            f"Call-ID: {invite.get('Call-ID')}",
         ]
         bye = "\r\n".join([*lines, "CSeq: 1 BYE", "Max-Forwards: 70", "Content-Length: 0", "", ""])
         host, port = re.findall(r"([\d.]+):(\d+)", invite.get("Record-Route"))[0]
@@ -190,15 +201,16 @@ class Psaps(asyncio.DatagramProtocol):
         self._repeat(leg, bye.encode(), (host, int(port)), lambda: leg.ended)
 
     def _repeat(
-        self, leg: Leg, datagram: bytes, to: Address, is_done: Callable[[], object]
+        self, leg: Leg, datagram: bytes, to: Address, is_done: Callable[[], object], step: int = 0
     ) -> None:
-        def again() -> None:
-            if not is_done():
-                leg.repeats += 1
-                self.socket.sendto(datagram, to)
-
-        for seconds in _REPEAT_SECONDS:
-            asyncio.get_running_loop().call_later(seconds, again)
+        if step > 0:
+            if is_done():
+                return
+            leg.repeats += 1
+            self.socket.sendto(datagram, to)
+        if step < len(_REPEAT_SECONDS):
+            again = partial(self._repeat, leg, datagram, to, is_done, step + 1)
+            asyncio.get_running_loop().call_later(_REPEAT_SECONDS[step], again)
 
 
 @contextmanager

@@ -11,6 +11,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from bench import BenchError
 from bench.chaos import network
 from bench.mayday import is_ready
 from bench.postgres import Postgres, start_postgres
@@ -38,6 +39,17 @@ class Replica:
     is_listed: bool = True
     """An orchestrator takes a replica off the balancer before it stops that."""
     _life: ExitStack = field(default_factory=ExitStack)
+
+    @property
+    def pid(self) -> int:
+        if not self.process:
+            raise BenchError(f"{self.service} at {self.address} has not been started")
+        return self.process.child.pid
+
+    def megabytes(self, name: str) -> float:
+        """One of the sizes in proc_pid_status(5)."""
+        status = Path(f"/proc/{self.pid}/status").read_text()
+        return int(status.partition(f"{name}:")[2].split()[0]) / 1024
 
     def send(self, number: signal.Signals) -> None:
         if self.process:

@@ -1,14 +1,16 @@
 """What became of the calls of one case, from what both ends saw."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import astuple, dataclass
-from itertools import pairwise
+from itertools import combinations, pairwise
 
 from bench.chaos.callers import Callers
 from bench.chaos.psaps import Leg
 
 SETUP_LIMIT_MS = 5000
+_OVERLAP_SECONDS = 1
 _DEFAULT_PSAP = "sip:state@"
 _COLUMNS = "placed delivered retried misrouted duplicated dropped orphans bad-keys resent worst-ms"
 HEADING = "".join(f"{name:>11}" for name in _COLUMNS.split())
@@ -20,10 +22,10 @@ class Verdict:
     delivered: int
     """Answered, acknowledged and ended, as both ends saw it."""
     retried: int
-    """Ended with a response that makes a phone try again at once."""
+    """Had a response that made its phone dial again. It must still be delivered."""
     misrouted: int
     duplicated: int
-    """Was ringing or up twice at one time."""
+    """Was ringing or up twice, for longer than it takes to repeat a CANCEL."""
     dropped: int
     orphans: int
     """Legs that a PSAP was never told the end of."""
@@ -55,7 +57,7 @@ def judge(
     """`legs` are in the order of their arrival."""
     by_call, by_key = defaultdict(list), defaultdict(list)
     for leg in legs:
-        by_call[leg.call_id].append(leg)
+        by_call[leg.call].append(leg)
         if leg.key and leg.acknowledged:
             by_key[leg.key].append(leg)
 
@@ -64,28 +66,36 @@ def judge(
         return leg.reached == (own.request_uri, own.uri) or (is_default and may_default(own.name))
 
     events = defaultdict(set, callers.events)
-    talks = [leg for leg in legs if leg.acknowledged and "answered" in events[leg.call_id]]
-    delivered = {leg.call_id for leg in talks if leg.ended and "ended" in events[leg.call_id]}
+    talks = [leg for leg in legs if leg.acknowledged and "answered" in events[leg.call]]
+    delivered = {leg.call for leg in talks if leg.ended and "ended" in events[leg.call]}
     retried = sum("retry" in seen for seen in events.values())
     return Verdict(
         placed=callers.placed,
         delivered=len(delivered),
         retried=retried,
         misrouted=len(
-            {leg.call_id for leg in talks if leg.call_id in delivered}
-            - {leg.call_id for leg in talks if is_right(leg)}
+            {leg.call for leg in talks if leg.call in delivered}
+            - {leg.call for leg in talks if is_right(leg)}
         ),
-        duplicated=sum(_overlaps(same) > 0 for same in by_call.values()),
-        dropped=callers.placed - len(delivered) - retried,
+        duplicated=sum(
+            any(_overlap(*pair) > _OVERLAP_SECONDS for pair in combinations(same, 2))
+            for same in by_call.values()
+        ),
+        dropped=callers.placed - len(delivered),
         orphans=sum(not leg.ended for leg in legs),
-        bad_keys=held_keys + sum(map(_overlaps, by_key.values())),
+        bad_keys=held_keys
+        + sum(
+            first.call != second.call and _overlap(first, second) > 0
+            for same in by_key.values()
+            for first, second in pairwise(same)
+        ),
         resent=callers.retransmissions + sum(leg.repeats for leg in legs),
-        worst_ms=round(1000 * max((leg.arrived - leg.sent for leg in talks), default=0)),
+        worst_ms=round(
+            1000 * max((leg.arrived - callers.dialled[leg.call] for leg in talks), default=0)
+        ),
         is_seamless=is_seamless,
     )
 
 
-def _overlaps(legs: list[Leg]) -> int:
-    return sum(
-        first.ended is None or first.ended > second.arrived for first, second in pairwise(legs)
-    )
+def _overlap(first: Leg, second: Leg) -> float:
+    return min(first.ended or math.inf, second.ended or math.inf) - second.arrived

@@ -1,6 +1,7 @@
-  <recv request="BYE" timeout="15000"/>
+  <!-- A BYE can come again by another replica, and is then a new request. -->
+  <recv request="BYE" timeout="15000" ontimeout="end"/>
 
-  <send>
+  <send next="talk">
     <![CDATA[
       SIP/2.0 200 OK
       [last_Via:]
@@ -10,4 +11,5 @@
       [last_CSeq:]
       Content-Length: 0
     ]]>
+    <action><log message="[call_id] ended"/></action>
   </send>

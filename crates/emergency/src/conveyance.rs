@@ -1,35 +1,102 @@
 //! How a SIP request carries its sender's location (RFC 6442).
 
 use bytes::Bytes;
-use mayday_sip::{Address, Edit, Message, Part, split_params, unescape};
+use mayday_sip::{Address, Edit, Message, Method, Part, split_params, unescape};
 
-use crate::header::{CALL_INFO, GEOLOCATION, GEOLOCATION_ROUTING};
+use crate::coding::{decoded, unpacked_parts};
+use crate::header::{
+    CALL_INFO, CELLULAR_NETWORK_INFO, GEOLOCATION, GEOLOCATION_ROUTING, P_ACCESS_NETWORK_INFO,
+};
 
 /// The media type of a location by value.
 pub const PIDF: &str = "application/pidf+xml";
+/// What the drafts of RFC 3863 called it.
+const DRAFT_PIDF: &str = "application/cpim-pidf+xml";
+const SDP: &str = "application/sdp";
+/// No more of a request's documents are decoded.
+const MAX_DOCUMENTS: usize = 8;
 
 /// The request's PIDF-LO documents: those that Geolocation names, in its order, then any others.
+pub fn pidf_documents(request: &Message) -> Vec<Bytes> {
+    let parts = pidf_parts(request);
+    parts.iter().take(MAX_DOCUMENTS).map(|part| decoded(part, request)).collect()
+}
+
+/// The parts that hold them.
 ///
 /// A part counts even if no `cid:` matches it, because phones get Content-IDs wrong.
-pub fn pidf_documents(request: &Message) -> Vec<Bytes> {
+pub fn pidf_parts(request: &Message) -> Vec<Part> {
     let named: Vec<String> = request.headers.list(GEOLOCATION).filter_map(content_id).collect();
     let rank = |part: &Part| named.iter().position(|id| Some(id.as_str()) == part.content_id());
-    let mut parts = request.parts();
-    parts.retain(|part| part.is(PIDF) || rank(part).is_some() && !part.is("application/sdp"));
+    let is_mislabelled = |part: &Part| {
+        (part.is("application/xml") || part.is("text/xml"))
+            && memchr::memmem::find(&part.content, b"geopriv").is_some()
+    };
+    let mut parts = unpacked_parts(request);
+    parts.retain(|part| {
+        part.is(PIDF)
+            || !part.is(SDP)
+                && (rank(part).is_some() || part.is(DRAFT_PIDF) || is_mislabelled(part))
+    });
     parts.sort_by_key(|part| rank(part).unwrap_or(usize::MAX));
-    parts.into_iter().map(|part| part.content).collect()
+    parts
 }
 
 /// The request's locations by reference, in order.
 pub fn references(request: &Message) -> impl Iterator<Item = &str> {
     let by_reference = request.headers.list(GEOLOCATION).filter(|v| content_id(v).is_none());
-    by_reference.filter_map(Address::parse).map(|reference| reference.uri)
+    let uris = by_reference.filter_map(Address::parse).map(|reference| reference.uri);
+    uris.filter(|uri| uri.contains(':'))
 }
 
 /// Whether the sender allows routing on its location. `None` if it does not say.
+///
+/// The drafts of RFC 6442 said so in Geolocation itself, after a `;` or a `,`.
 pub fn allows_routing(request: &Message) -> Option<bool> {
     let stated = request.headers.list(GEOLOCATION_ROUTING).map(|value| split_params(value).0);
-    stated.map(|value| value.eq_ignore_ascii_case(b"yes")).reduce(|all, this| all && this)
+    let pieces = request.headers.list(GEOLOCATION).flat_map(|value| {
+        let after_uri = value.rsplit(|byte| *byte == b'>').next().unwrap_or_default();
+        after_uri.split(|byte| *byte == b';')
+    });
+    let drafted = pieces.filter_map(|piece| {
+        let (name, value) = str::from_utf8(piece).ok()?.split_once('=')?;
+        let is_it = name.trim().eq_ignore_ascii_case("routing-allowed");
+        is_it.then(|| value.trim().trim_matches('"').as_bytes())
+    });
+    stated
+        .chain(drafted)
+        .map(|value| value.eq_ignore_ascii_case(b"yes"))
+        .reduce(|all, one| all && one)
+}
+
+/// Removes from an INVITE that is past SIP's limits what a call can be made without: the largest
+/// parts but SDP, and then the fields that say where the caller is.
+pub fn lighten(invite: &mut Message) {
+    if invite.method() != Method::Invite {
+        return;
+    }
+    let has_offer = |invite: &Message| invite.parts().iter().any(|part| part.is(SDP));
+    let mut light = invite.clone();
+    if light.body().len() > Message::MAX_SIZE / 2 {
+        retain_parts(&mut light, Part::is_whole);
+    }
+    while let Some(largest) = (light.parts().iter().filter(|part| !part.is(SDP)))
+        .map(|part| part.content.len())
+        .max()
+        .filter(|_| light.to_bytes().len() > Message::MAX_SIZE)
+    {
+        // Halving bounds the rounds, however many parts there are.
+        retain_parts(&mut light, |part| part.is(SDP) || part.content.len() < largest.div_ceil(2));
+    }
+    for name in [GEOLOCATION, CALL_INFO, CELLULAR_NETWORK_INFO, P_ACCESS_NETWORK_INFO] {
+        if !light.is_within_limits() {
+            light.headers.remove(name);
+        }
+    }
+    // The offer may have been in what was cut out.
+    if has_offer(&light) || !has_offer(invite) && invite.parts().iter().all(Part::is_whole) {
+        *invite = light;
+    }
 }
 
 /// Removes the body parts that `keep` turns down, and every reference to them.

@@ -5,23 +5,20 @@ mod report;
 mod uper;
 
 use bytes::Bytes;
-use data_encoding::BASE64_NOPAD;
-use mayday_sip::header::{CONTENT_DISPOSITION, CONTENT_ID, Name};
+use mayday_sip::header::{CONTENT_DISPOSITION, CONTENT_ID};
 use mayday_sip::{Message, Part};
 use quick_xml::Reader;
 use quick_xml::events::{BytesStart, Event};
 
 pub use self::msd::{InvalidMsd, Msd};
 pub use self::report::{InvalidVin, VehicleReport, Vin};
+use crate::coding::{decoded, unpacked_parts};
 
 const CONTROL: &str = "application/EmergencyCallData.Control+xml";
 
 /// RFC 8147's name, then that of its drafts, which vehicles built to them still send.
 const DATA_SET: [&str; 2] =
     ["application/EmergencyCallData.eCall.MSD", "application/EmergencyCallData.eCall.MSD+per"];
-
-/// RFC 2045 6
-const TRANSFER_ENCODING: Name = Name::new("Content-Transfer-Encoding");
 
 /// The body part for a data set.
 pub fn ecall_part(data: Bytes, content_id: &str) -> Part {
@@ -34,20 +31,10 @@ pub fn ecall_part(data: Bytes, content_id: &str) -> Part {
 
 /// The bytes of the first data set in `message`, for [`Msd::decode`].
 pub fn ecall_data(message: &Message) -> Option<Bytes> {
-    let part =
-        message.parts().into_iter().find(|part| DATA_SET.iter().any(|name| part.is(name)))?;
-    // A body that is not multipart has its fields among the message's.
-    let encoding =
-        part.headers.get(TRANSFER_ENCODING).or_else(|| message.headers.get(TRANSFER_ENCODING));
-    if encoding.is_some_and(|name| name.trim_ascii().eq_ignore_ascii_case(b"base64")) {
-        let mut text = part.content.to_vec();
-        text.retain(|byte| !byte.is_ascii_whitespace() && *byte != b'=');
-        // The first byte of a binary set is no base64 digit, so a wrong label does no harm.
-        if let Ok(decoded) = BASE64_NOPAD.decode(&text) {
-            return Some(decoded.into());
-        }
-    }
-    Some(part.content)
+    let part = unpacked_parts(message)
+        .into_iter()
+        .find(|part| DATA_SET.iter().any(|name| part.is(name)))?;
+    Some(decoded(&part, message))
 }
 
 /// Whether `response` says that the PSAP has the vehicle's data.
@@ -77,7 +64,7 @@ fn is_positive_ack(tag: &BytesStart<'_>) -> bool {
 
 #[cfg(test)]
 mod tests {
-    use mayday_sip::Part;
+    use mayday_sip::header::Name;
 
     use super::*;
 
@@ -91,7 +78,7 @@ mod tests {
             (DATA_SET[0], "base64", binary),
         ] {
             let mut part = Part::new(media_type, content);
-            part.headers.append(TRANSFER_ENCODING, encoding);
+            part.headers.append(Name::new("Content-Transfer-Encoding"), encoding);
             let mut request = Message::request("INVITE", "urn:service:sos.ecall.manual");
             assert_eq!(ecall_data(&request), None);
             request.set_parts(&[Part::new("application/sdp", "v=0"), part]);

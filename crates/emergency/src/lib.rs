@@ -3,6 +3,7 @@
 mod access_network;
 mod cell;
 pub mod charging;
+mod coding;
 pub mod conveyance;
 mod dialled;
 pub mod dialog_info;

@@ -12,8 +12,9 @@ use mayday_transport::listen;
 use prometheus_client::encoding::text::encode;
 use prometheus_client::registry::Registry;
 
-use crate::{AdminSettings, otlp};
+use crate::{AdminSettings, otlp, serve_http};
 
+const MAX_CONNECTIONS: usize = 128;
 const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
 
 /// Makes more routes for the port that is bound at this address.
@@ -49,6 +50,6 @@ impl AdminSettings {
         let (listener, address) = listen(self.admin).context("the admin port")?;
         tracing::info!(service = "admin", http = %address, "listening");
         let routes = routes.merge(pages.map(|pages| pages(address)).unwrap_or_default());
-        Ok(async { Ok(axum::serve(listener, routes).await?) })
+        Ok(serve_http(listener, None, routes, MAX_CONNECTIONS))
     }
 }

@@ -6,6 +6,7 @@ mod per_psap;
 use std::sync::Arc;
 
 use mayday_proto::{Basis, Routing, Source, Verdict, word};
+use mayday_sip::Class;
 use mayday_transport::grpc::Security;
 use prometheus_client::metrics::counter::Counter;
 use prometheus_client::metrics::family::Family;
@@ -18,6 +19,12 @@ pub use self::per_psap::PerPsap;
 
 const SETUP_SECONDS: [f64; 12] =
     [0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.0, 3.0, 5.0, 10.0];
+
+const CLASSES: [(Class, &str); 3] = [
+    (Class::Emergency, "emergency"),
+    (Class::InDialog, "in_dialog"),
+    (Class::Ordinary, "ordinary"),
+];
 
 type Labelled = Family<[(&'static str, &'static str); 1], Counter>;
 
@@ -128,6 +135,8 @@ pub(crate) struct Metrics {
     calls: Labelled,
     test_calls: Labelled,
     alarms: Labelled,
+    shed: Labelled,
+    transactions: Family<[(&'static str, &'static str); 1], Gauge>,
     bases: ByNumber,
     sources: ByNumber,
 }
@@ -135,12 +144,19 @@ pub(crate) struct Metrics {
 impl Metrics {
     /// Every counter starts at zero, so that a rate sees its first event.
     pub(crate) fn new(links: &Security) -> Self {
-        let [calls, test_calls, alarms] = std::array::from_fn(|_| Labelled::default());
+        let transactions = Family::default();
+        let [calls, test_calls, alarms, shed] = std::array::from_fn(|_| Labelled::default());
         let (setup, psaps) = (Histogram::new(SETUP_SECONDS), PsapGauges::default());
         let mut registry = Registry::with_prefix("mayday");
         registry.register("calls", "Emergency requests that ended here", calls.clone());
         registry.register("test_calls", "Test calls that ended here", test_calls.clone());
         registry.register("alarms", "Faults that cost precision or a call", alarms.clone());
+        registry.register("shed", "Requests refused for lack of capacity", shed.clone());
+        registry.register(
+            "transactions",
+            "Requests that are still remembered",
+            transactions.clone(),
+        );
         registry.register(
             "call_setup_seconds",
             "Until a caller heard more than 100",
@@ -165,12 +181,34 @@ impl Metrics {
 
         show_expiry(&mut registry, links);
         let (region, registry) = (RegionGauges::within(&mut registry), registry.into());
-        let metrics =
-            Self { region, registry, setup, psaps, calls, test_calls, alarms, bases, sources };
+        let metrics = Self {
+            region,
+            registry,
+            setup,
+            psaps,
+            calls,
+            test_calls,
+            alarms,
+            shed,
+            transactions,
+            bases,
+            sources,
+        };
         Ending::ALL.iter().for_each(|ending| drop(metrics.calls(*ending)));
         Ending::ALL.iter().for_each(|ending| drop(metrics.test_calls(*ending)));
         Alarm::ALL.iter().for_each(|alarm| drop(metrics.alarms(*alarm)));
+        CLASSES.iter().for_each(|(_, label)| drop(metrics.shed.get_or_create(&[("class", label)])));
         metrics
+    }
+
+    pub(crate) fn count_shed(&self, class: Class) {
+        for (_, label) in CLASSES.iter().filter(|(known, _)| *known == class) {
+            self.shed.get_or_create(&[("class", label)]).inc();
+        }
+    }
+
+    pub(crate) fn transactions(&self, service: &'static str) -> Gauge {
+        self.transactions.get_or_create_owned(&[("component", service)])
     }
 
     pub(crate) fn count_routing(&self, routing: &Routing) {

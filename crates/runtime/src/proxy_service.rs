@@ -7,12 +7,15 @@ use std::time::Duration;
 use anyhow::{Context, ensure};
 use futures_util::future::BoxFuture;
 use mayday_proto::Decision;
-use mayday_sip::{Config, Interface, Role};
+use mayday_sip::{Config, Incident, Interface, Role};
 use mayday_transport::grpc::Target;
-use mayday_transport::{Certificate, Dns, Driver, Host, SipSockets, Wiring, listen};
+use mayday_transport::{
+    Certificate, Dns, Driver, Gauges, Host, SipSockets, Wiring, affordable_connections, listen,
+};
+use prometheus_client::metrics::gauge::Gauge;
 use tokio::time::Instant;
 
-use crate::{Advertised, Journal, Process, ProxySettings};
+use crate::{Advertised, Alarm, Journal, Process, ProxySettings};
 
 /// More would be a mistake in the settings.
 const MAX_INTERFACES: usize = 16;
@@ -50,13 +53,15 @@ pub struct ProxyService<R: Role> {
     pub hides_topology: bool,
 }
 
-/// The addresses that a service has bound.
+/// A service that has started, and the addresses that it has bound.
 #[derive(Clone, Debug)]
 pub struct Bound {
     /// For plain SIP.
     pub sip: Vec<SocketAddr>,
     /// For gRPC.
     pub grpc: Option<SocketAddr>,
+    /// How its proxy fares.
+    pub gauges: Arc<Gauges>,
 }
 
 impl<R> ProxyService<R>
@@ -77,15 +82,14 @@ where
             sip.bind(&mut sockets, &mut interfaces).context(service)?;
         }
         let (links_in, grpc) = self.links_in.map(listen).transpose().context(service)?.unzip();
-        let bound =
-            Bound { sip: interfaces.iter().map(|interface| interface.bound).collect(), grpc };
+        let sip = interfaces.iter().map(|interface| interface.bound).collect();
         for Interface { bound, is_tls, .. } in &interfaces {
             match is_tls {
                 true => tracing::info!(service, tls = %bound, "listening"),
                 false => tracing::info!(service, sip = %bound, "listening"),
             }
         }
-        bound.grpc.iter().for_each(|address| tracing::info!(service, grpc = %address, "listening"));
+        grpc.iter().for_each(|address| tracing::info!(service, grpc = %address, "listening"));
         let mut token_keys = settings.token_key.clone();
         if token_keys.is_empty() {
             token_keys.push(rand::random::<[u8; 32]>().into());
@@ -108,9 +112,13 @@ where
         let obstacle = format!("{service} has not reached any {next}");
         let (dns, tap) = (Dns::new(&settings.dns)?, process.tap.clone());
         let (routes, security) = (process.lender.routes(), process.security.clone());
+        let (links_out, max_connections) =
+            (self.links_out, affordable_connections(settings.max_connections));
         let wiring =
-            Wiring { sockets, links_in, routes, security, links_out: self.links_out, dns, tap };
-        let host = Surroundings { service, ask: self.ask, journal: process.journal.clone() };
+            Wiring { sockets, links_in, routes, security, links_out, max_connections, dns, tap };
+        let (journal, transactions) =
+            (process.journal(), process.journal.metrics.transactions(service));
+        let host = Surroundings { service, ask: self.ask, journal, transactions };
         let role = role(&config);
         let driver = Driver::new(config, role, host, wiring);
 
@@ -119,6 +127,7 @@ where
         let (started, patience) = (Instant::now(), self.waits_for_next);
         process.ready_when(obstacle, move || gauges.has_linked() || started.elapsed() >= patience);
         process.gauges.push(driver.gauges());
+        let bound = Bound { sip, grpc, gauges: driver.gauges() };
         let stage = process.stage.subscribe();
         process.spawn(service, async {
             driver.run(stage).await;
@@ -168,6 +177,7 @@ struct Surroundings<R: Role> {
     service: &'static str,
     ask: Ask<R>,
     journal: Journal,
+    transactions: Gauge,
 }
 
 impl<R: Role<Report = Box<Decision>>> Host<R> for Surroundings<R> {
@@ -177,5 +187,16 @@ impl<R: Role<Report = Box<Decision>>> Host<R> for Surroundings<R> {
 
     fn report(&self, decision: Box<Decision>) {
         self.journal.write(self.service, &decision);
+    }
+
+    fn count(&self, incident: Incident) {
+        match incident {
+            Incident::Shed(class) => self.journal.metrics.count_shed(class),
+            Incident::Lightened => self.journal.raise(Alarm::BadLocation),
+        }
+    }
+
+    fn gauge(&self, transactions: usize) {
+        self.transactions.set(transactions.try_into().unwrap_or(i64::MAX));
     }
 }

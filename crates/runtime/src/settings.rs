@@ -116,18 +116,28 @@ pub struct ProxySettings {
     #[arg(long, env = "MAYDAY_DNS", value_name = "ADDRESS", value_delimiter = ',')]
     pub dns: Vec<SocketAddr>,
 
-    /// Answer 503 once a service holds this many transactions. Each stays for 32 s
+    /// Refuse ordinary requests once a service holds this many transactions. Each stays for 32 s
     #[arg(long, env = "MAYDAY_MAX_TRANSACTIONS", value_name = "COUNT", default_value_t = Self::MAX_TRANSACTIONS)]
     pub max_transactions: usize,
+
+    /// Keep this many SIP connections. A further one takes the place of the sender's that has the most
+    #[arg(long, env = "MAYDAY_MAX_CONNECTIONS", value_name = "COUNT", default_value_t = Self::MAX_CONNECTIONS)]
+    pub max_connections: usize,
 }
 
 impl ProxySettings {
     const MAX_TRANSACTIONS: usize = 1_000_000;
+    const MAX_CONNECTIONS: usize = 50_000;
 }
 
 impl Default for ProxySettings {
     fn default() -> Self {
-        Self { token_key: Vec::new(), dns: Vec::new(), max_transactions: Self::MAX_TRANSACTIONS }
+        Self {
+            token_key: Vec::new(),
+            dns: Vec::new(),
+            max_transactions: Self::MAX_TRANSACTIONS,
+            max_connections: Self::MAX_CONNECTIONS,
+        }
     }
 }
 

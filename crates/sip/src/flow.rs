@@ -1,13 +1,21 @@
 //! Where a message comes from or goes to.
 
 use std::fmt;
-use std::net::SocketAddr;
+use std::net::{IpAddr, Ipv6Addr, SocketAddr};
 
 /// The port of a SIP URI that names none (RFC 3261 19.1.2).
 pub const DEFAULT_PORT: u16 = 5060;
 
 /// The most that UDP carries: 65,535 bytes, less the IPv4 and UDP headers.
 pub const LARGEST_DATAGRAM: usize = 65_507;
+
+/// The addresses that count as one sender. An IPv6 host has a whole /64 to send from.
+pub fn subscriber_prefix(address: IpAddr) -> IpAddr {
+    match address.to_canonical() {
+        IpAddr::V6(address) => Ipv6Addr::from_bits(address.to_bits() >> 64 << 64).into(),
+        address => address,
+    }
+}
 
 /// A transport for plain SIP.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]

@@ -26,10 +26,13 @@ pub use codec::uri::{Host, SipUri};
 pub use codec::vet::Refusal;
 pub use codec::via::Via;
 pub use dialog::Dialog;
-pub use flow::{DEFAULT_PORT, Flow, Interface, LARGEST_DATAGRAM, Lookup, Transport};
+pub use flow::{
+    DEFAULT_PORT, Flow, Interface, LARGEST_DATAGRAM, Lookup, Transport, subscriber_prefix,
+};
 pub use proxy::{
-    Arrival, Attempt, Cause, Config, Exchange, Holder, Hop, Initiative, Outcome, Output, Party,
-    Patience, Proxy, Replica, Return, Role, Setback, Source, Step, Ticket, Transmit,
+    Arrival, Attempt, Cause, Class, Config, Exchange, Holder, Hop, Incident, Initiative, Outcome,
+    Output, Party, Patience, Proxy, Replica, Return, Role, Setback, Source, Step, Ticket, Transmit,
+    Urgency,
 };
 pub use seal::{BadTokenKey, Sealer, TokenKey};
 pub use time::Moment;

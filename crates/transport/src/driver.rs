@@ -4,17 +4,20 @@ use std::collections::HashMap;
 use std::net::IpAddr;
 use std::pin::pin;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::sync::atomic::Ordering;
+use std::time::Duration;
 
 use futures_util::future::BoxFuture;
 use futures_util::stream::FuturesUnordered;
 use futures_util::{FutureExt, StreamExt};
 use mayday_proto::frame::Kind;
-use mayday_proto::{Decision, Draining, Envelope, Frame, Hello};
-use mayday_sip::{Config, Flow, Moment, Output, Proxy, Role, Ticket, Transmit, Transport};
+use mayday_proto::{Decision, Draining, Envelope, Frame, Hello, Load};
+use mayday_sip::{
+    Config, Flow, Incident, Moment, Output, Proxy, Replica, Role, Ticket, Transmit, Transport,
+};
 use tokio::net::{TcpListener, UdpSocket};
 use tokio::sync::{mpsc, watch};
-use tokio::task::JoinSet;
+use tokio::task::{JoinSet, yield_now};
 use tokio::time::{Instant, sleep_until};
 use tonic::service::Routes;
 
@@ -22,10 +25,13 @@ use crate::event::{self, Event};
 use crate::grpc::{self, Security, Target};
 use crate::link::LinkEnd;
 use crate::tcp::{self, Connections};
-use crate::{Dns, Passage, Peer, SipSockets, Tap, udp};
+use crate::{Dns, Gauges, Passage, Peer, SipSockets, Tap, udp};
 
-/// Events handled in a row before the timers and the other tasks get a turn.
-const BATCH: usize = 256;
+/// The driver wakes at least this often, so a longer gap means that the process stood still.
+const HEARTBEAT: Duration = Duration::from_millis(250);
+const STALL: Duration = Duration::from_millis(900);
+/// After a stall it only reads for this long. What it reads first may since have been cancelled.
+const CATCH_UP: Duration = Duration::from_millis(50);
 
 /// What a role needs from the service around it.
 pub trait Host<R: Role> {
@@ -34,6 +40,12 @@ pub trait Host<R: Role> {
 
     /// Takes what the role says of a finished request. It must not block.
     fn report(&self, report: R::Report);
+
+    /// Counts an incident.
+    fn count(&self, incident: Incident);
+
+    /// Hears how many transactions are open.
+    fn gauge(&self, transactions: usize);
 }
 
 /// Everything that a proxy is connected to.
@@ -48,6 +60,8 @@ pub struct Wiring {
     pub security: Security,
     /// The services that this one links to, the next one first, and where their replicas are.
     pub links_out: Vec<(&'static str, Vec<Target>)>,
+    /// How many TCP and TLS connections it keeps.
+    pub max_connections: usize,
     /// For SIP URIs that hold a name.
     pub dns: Dns,
     /// Sees every message.
@@ -65,25 +79,6 @@ pub enum Stage {
     Closing,
 }
 
-/// A driver's state, for other tasks to read.
-#[derive(Debug, Default)]
-pub struct Gauges {
-    pending: AtomicUsize,
-    has_linked: AtomicBool,
-}
-
-impl Gauges {
-    /// How many requests have no final response yet.
-    pub fn pending_requests(&self) -> usize {
-        self.pending.load(Ordering::Relaxed)
-    }
-
-    /// Whether the next service, if there is one, has ever been reached.
-    pub fn has_linked(&self) -> bool {
-        self.has_linked.load(Ordering::Relaxed)
-    }
-}
-
 /// The end of something that the proxy asked for.
 enum Reply<Answer> {
     Located(Ticket, Vec<(Transport, std::net::SocketAddr)>),
@@ -93,19 +88,24 @@ enum Reply<Answer> {
 /// Runs one proxy on real sockets.
 pub struct Driver<R: Role, H> {
     service: &'static str,
-    next_service: Option<&'static str>,
+    replica: u64,
+    /// Those that it links to, the next one first.
+    dialled: Vec<&'static str>,
     proxy: Proxy<R>,
     host: H,
     started: Instant,
     events: mpsc::Receiver<Event>,
     udp: Vec<(IpAddr, Option<Arc<UdpSocket>>)>,
     tcp: Connections,
-    links: HashMap<Flow, (String, mpsc::Sender<Frame>)>,
+    links: HashMap<Flow, (Replica, mpsc::Sender<Frame>)>,
     dns: Dns,
     /// One for each step of each transaction, and for each question that the host has taken.
     replies: FuturesUnordered<BoxFuture<'static, Reply<R::Answer>>>,
     listeners: JoinSet<()>,
     is_draining: bool,
+    is_busy: bool,
+    /// See [`CATCH_UP`].
+    catching_up_until: Moment,
     gauges: Arc<Gauges>,
     tap: Option<Tap>,
 }
@@ -138,7 +138,7 @@ where
                 serving.await.unwrap_or_else(|error| tracing::error!(%error, "gRPC has stopped"));
             });
         }
-        let next_service = wiring.links_out.first().map(|(service, _)| *service);
+        let dialled: Vec<_> = wiring.links_out.iter().map(|(service, _)| *service).collect();
         for (service, targets) in wiring.links_out {
             for target in targets {
                 let end = end.clone();
@@ -147,21 +147,24 @@ where
             }
         }
 
-        let has_linked = next_service.is_none().into();
+        let has_linked = dialled.is_empty().into();
         Self {
             service: config.service,
-            next_service,
+            replica: config.replica,
+            dialled,
             proxy: Proxy::new(config, role),
             host,
             started: Instant::now(),
             events,
             udp,
-            tcp: Connections::new(sender),
+            tcp: Connections::new(sender, wiring.max_connections),
             links: HashMap::new(),
             dns: wiring.dns,
             replies: FuturesUnordered::new(),
             listeners,
             is_draining: false,
+            is_busy: false,
+            catching_up_until: Moment::START,
             gauges: Arc::new(Gauges { has_linked, ..Gauges::default() }),
             tap: wiring.tap,
         }
@@ -175,40 +178,81 @@ where
     /// Serves at every stage. It returns only if a listener has stopped.
     pub async fn run(mut self, mut stage: watch::Receiver<Stage>) {
         let mut timer = pin!(sleep_until(self.started));
-        let mut armed = None;
-        let mut batch = Vec::with_capacity(BATCH);
+        let mut batch = Vec::new();
+        let (mut last_turn, mut wake) = (self.now(), Moment::START);
         loop {
+            let mut reply = None;
             tokio::select! {
                 biased;
-                Some(reply) = self.replies.next() => self.on_reply(reply),
-                _ = self.events.recv_many(&mut batch, BATCH) => {
-                    batch.drain(..).for_each(|event| self.on_event(event));
-                }
-                () = &mut timer, if armed.is_some() => armed = None,
                 Ok(()) = stage.changed() => self.enter(*stage.borrow()),
+                Some(first) = self.replies.next() => reply = Some(first),
+                _ = self.events.recv_many(&mut batch, event::QUEUE) => {}
+                () = &mut timer => {}
                 Some(_) = self.listeners.join_next() => return,
+                () = std::future::ready(()), if wake <= last_turn => {}
             }
-            // After the events, so that a response that is waiting beats the timer set for it.
-            let now = self.now();
-            self.proxy.on_timer(now);
-            self.flush(now);
-            self.gauges.pending.store(self.proxy.pending_requests(), Ordering::Relaxed);
-            if let Some(wake) = self.proxy.next_wake().filter(|wake| armed != Some(*wake)) {
-                timer.as_mut().reset(self.started + wake.since(Moment::START));
-                armed = Some(wake);
+            if self.now().since(last_turn) >= STALL {
+                tracing::warn!(
+                    service = self.service,
+                    ms = self.now().since(last_turn).as_millis(),
+                    "stood still"
+                );
+                self.catching_up_until = self.now() + CATCH_UP;
+            }
+            while let Some(next) =
+                reply.take().or_else(|| self.replies.next().now_or_never().flatten())
+            {
+                self.on_reply(next);
+            }
+            if batch.is_empty() {
+                batch.extend(std::iter::from_fn(|| self.events.try_recv().ok()));
+            }
+            batch.drain(..).for_each(|event| self.on_event(event));
+
+            last_turn = self.now();
+            wake = self.end_turn(last_turn);
+            let at = self.started + wake.since(Moment::START);
+            if wake <= last_turn {
+                // With a backlog, the sockets are read between any two batches.
+                yield_now().await;
+            } else if timer.is_elapsed() || at < timer.deadline() {
+                timer.as_mut().reset(at);
             }
         }
+    }
+
+    /// Runs the timers, after the events so that a response beats the timer that was set for it.
+    /// Then does what the proxy asks, and says when that must next be done.
+    fn end_turn(&mut self, now: Moment) -> Moment {
+        if now < self.catching_up_until {
+            return self.catching_up_until;
+        }
+        self.proxy.on_timer(now);
+        self.flush(now);
+        if std::mem::replace(&mut self.is_busy, self.proxy.is_busy()) != self.is_busy {
+            self.links.values().for_each(|link| self.announce_load(link));
+        }
+        self.gauges.pending.store(self.proxy.pending_requests(), Ordering::Relaxed);
+        self.host.gauge(self.proxy.open_transactions());
+        self.proxy.next_wake().into_iter().fold(now + HEARTBEAT, Moment::min)
     }
 
     fn on_event(&mut self, event: Event) {
         let now = self.now();
         match event {
+            // Its sender has repeated it by now, most likely to a sibling. If not, it will again.
+            Event::Message { flow, wire, .. }
+                if now < self.catching_up_until
+                    && self.proxy.has_had_siblings()
+                    && !flow.is_reliable()
+                    && wire.starts_with(b"INVITE ") => {}
             Event::Message { flow, wire, note } => {
                 self.observe(|| Passage::Received(self.peer(flow), wire.clone()));
                 if let Err(error) = self.proxy.receive(wire, flow, note, now) {
                     tracing::debug!(service = self.service, %error, "dropped a message");
                 }
             }
+            Event::Unreadable(flow, start, error) => self.proxy.unreadable(start, flow, error, now),
             Event::Refused(flow) => self.proxy.flow_failed(flow, now),
             Event::Accepted(flow, stream, tls) => self.tcp.adopt(flow, stream, tls),
             Event::Closed { flow, serial } => {
@@ -218,16 +262,22 @@ where
             }
             Event::LinkUp { flow, replica, frames } => {
                 tracing::info!(service = self.service, peer = replica.service, address = %flow.remote(), "link up");
-                if self.next_service == Some(&replica.service) {
+                if self.dialled.first() == Some(&replica.service.as_str()) {
                     self.gauges.has_linked.store(true, Ordering::Relaxed);
                 }
                 if self.is_draining {
                     announce_draining(&frames);
                 }
-                self.links.insert(flow, (replica.service.clone(), frames));
+                let link = (replica.clone(), frames);
+                if self.is_busy {
+                    self.announce_load(&link);
+                }
+                self.links.insert(flow, link);
                 self.proxy.link_up(flow, replica);
+                self.note_company();
             }
             Event::LinkDraining(flow) => self.proxy.link_draining(flow),
+            Event::LinkBusy(flow, is_busy) => self.proxy.link_busy(flow, is_busy),
             Event::LinkDown(flow) => self.fail(flow, now),
         }
     }
@@ -267,6 +317,7 @@ where
                     self.replies.push(answer.map(move |a| Reply::Answered(ticket, a)).boxed());
                 }
                 Output::Report(report) => self.host.report(report),
+                Output::Incident(incident) => self.host.count(incident),
             }
         }
     }
@@ -289,9 +340,24 @@ where
     /// Dropping a link's queue ends its stream, and the end that dialled makes a new one.
     fn fail(&mut self, flow: Flow, now: Moment) {
         if let Some((peer, _)) = self.links.remove(&flow) {
-            tracing::warn!(service = self.service, peer, address = %flow.remote(), "link down");
+            tracing::warn!(service = self.service, peer = peer.service, address = %flow.remote(), "link down");
+            self.note_company();
         }
         self.proxy.flow_failed(flow, now);
+    }
+
+    fn note_company(&self) {
+        let is_alone = self.proxy.has_had_siblings()
+            && self.links.values().all(|(peer, _)| peer.id == self.replica);
+        self.gauges.is_alone.store(is_alone, Ordering::Relaxed);
+    }
+
+    /// Only the service before this one is told, or two could wait for each other.
+    fn announce_load(&self, (peer, frames): &(Replica, mpsc::Sender<Frame>)) {
+        if !self.dialled.contains(&peer.service.as_str()) {
+            let _ =
+                frames.try_send(Frame { kind: Some(Kind::Load(Load { is_busy: self.is_busy })) });
+        }
     }
 
     fn enter(&mut self, stage: Stage) {
@@ -316,7 +382,7 @@ where
     fn peer(&self, flow: Flow) -> Peer {
         self.links
             .get(&flow)
-            .map_or(Peer::Sip(flow.remote()), |(name, _)| Peer::Service(name.clone()))
+            .map_or(Peer::Sip(flow.remote()), |(peer, _)| Peer::Service(peer.service.clone()))
     }
 }
 

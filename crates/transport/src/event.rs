@@ -2,7 +2,7 @@
 
 use bytes::Bytes;
 use mayday_proto::{Decision, Frame};
-use mayday_sip::{Flow, Replica};
+use mayday_sip::{Flow, ParseError, Replica};
 use tokio::net::TcpStream;
 use tokio::sync::mpsc;
 use tokio_rustls::TlsAcceptor;
@@ -18,6 +18,8 @@ pub(crate) enum Event {
         wire: Bytes,
         note: Option<Box<Decision>>,
     },
+    /// A connection cannot be read past these bytes, and is about to close.
+    Unreadable(Flow, Bytes, ParseError),
     /// An ICMP error came back for a datagram.
     Refused(Flow),
     Accepted(Flow, TcpStream, Option<TlsAcceptor>),
@@ -32,5 +34,6 @@ pub(crate) enum Event {
         frames: mpsc::Sender<Frame>,
     },
     LinkDraining(Flow),
+    LinkBusy(Flow, bool),
     LinkDown(Flow),
 }

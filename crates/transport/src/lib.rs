@@ -6,10 +6,12 @@
 mod dns;
 mod driver;
 mod event;
+mod gauges;
 pub mod grpc;
 mod icmp;
 mod link;
 mod listen;
+mod seats;
 mod stun;
 mod tap;
 mod tcp;
@@ -18,8 +20,11 @@ mod tls;
 mod udp;
 
 pub use dns::{Dns, DnsError};
-pub use driver::{Driver, Gauges, Host, Stage, Wiring};
+pub use driver::{Driver, Host, Stage, Wiring};
+pub use gauges::Gauges;
 pub use listen::{BindError, SipSockets, listen};
+pub use seats::{Seat, Seats};
 pub use tap::{Passage, Peer, Tap};
+pub use tcp::affordable_connections;
 pub use terminal::{Delivery, Terminal};
 pub use tls::{Certificate, CertificateError};

@@ -76,6 +76,7 @@ impl LinkEnd {
                     Event::Message { flow, wire: message, note: decision }
                 }
                 Some(Kind::Draining(_)) => Event::LinkDraining(flow),
+                Some(Kind::Load(load)) => Event::LinkBusy(flow, load.is_busy),
                 Some(Kind::Hello(_)) | None => continue,
             };
             sent = self.events.send(event).await;

@@ -14,6 +14,8 @@ use crate::event::{self, Event, Events};
 use crate::tcp::{self, Connections};
 use crate::{BindError, SipSockets, udp};
 
+const MAX_CONNECTIONS: usize = 1024;
+
 /// UDP and TCP on up to 256 addresses.
 pub struct Terminal {
     interfaces: HashMap<u8, Open>,
@@ -41,7 +43,7 @@ pub enum Delivery {
 impl Default for Terminal {
     fn default() -> Self {
         let (sender, events) = mpsc::channel(event::QUEUE);
-        let tcp = Connections::new(sender.clone());
+        let tcp = Connections::new(sender.clone(), MAX_CONNECTIONS);
         Self { interfaces: HashMap::new(), last: 0, tcp, sender, events }
     }
 }

@@ -1,13 +1,14 @@
 //! Sorts each request into the procedure that treats it.
 
 use mayday_emergency::charging::{self, Ioi};
+use mayday_emergency::conveyance;
 use mayday_emergency::dialog_info::{self, State};
 use mayday_proto::{Decision, RouteQuery, Routing};
 use mayday_region::{OWN_SERVICE, Origin};
 use mayday_runtime::{LiveRegion, Record};
 use mayday_sip::{
     Arrival, Config, Exchange, Flow, Initiative, Message, Method, Moment, Outcome, Party, Patience,
-    Refusal, Role, Setback, Status, Step,
+    Refusal, Role, Setback, Source, Status, Step, Urgency,
 };
 
 use crate::emergency::EmergencyRequest;
@@ -77,6 +78,14 @@ impl Role for Ecscf {
 
     fn trusts(&mut self, _: &Message, from: Flow) -> bool {
         self.region.current().is_trusted(from.remote(), from.is_reliable())
+    }
+
+    fn urgency(&mut self, request: &Message, from: Flow, _: &Source) -> Urgency {
+        Urgency::anonymous_if(self.trusts(request, from))
+    }
+
+    fn lighten(&self, request: &mut Message) {
+        conveyance::lighten(request);
     }
 
     fn is_party_to(&self, request: &Message) -> bool {

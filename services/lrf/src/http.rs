@@ -2,7 +2,6 @@
 
 mod audit;
 mod key_query;
-mod listener;
 mod location;
 mod provider;
 
@@ -13,7 +12,7 @@ use axum::Router;
 use axum::extract::DefaultBodyLimit;
 use axum::http::header::CONTENT_TYPE;
 use axum::routing::get;
-use mayday_runtime::{Process, service};
+use mayday_runtime::{Process, serve_http, service};
 use mayday_transport::{Certificate, listen};
 use tokio::net::TcpListener;
 
@@ -22,6 +21,7 @@ use crate::Records;
 use crate::desk::Desk;
 
 const OPENAPI: &str = include_str!("../../../docs/openapi.yaml");
+const MAX_CONNECTIONS: usize = 1024;
 /// Of a HELD request.
 const MAX_BODY_BYTES: usize = 16 * 1024;
 
@@ -60,7 +60,7 @@ impl Port {
             .merge(crate::lost::routes(process.region()));
         process.spawn(
             "the PSAP-facing port",
-            listener::serve(self.listener, self.certificate, routes),
+            serve_http(self.listener, self.certificate, routes, MAX_CONNECTIONS),
         );
     }
 }

@@ -48,7 +48,7 @@ pub fn start(
         .context("--redis-url")?;
     process.spawn("the bindings' upkeep", Arc::clone(&bindings).upkeep().map(Ok));
     let (sip, listeners) = settings.edge.interfaces()?;
-    let region = process.region();
+    let (region, known, witness) = (process.region(), Arc::clone(&bindings), Arc::clone(&bindings));
     let service = ProxyService::<Pcscf> {
         name: service::PCSCF,
         ask: Box::new(move |question| Arc::clone(&bindings).answer(question).boxed()),
@@ -66,8 +66,16 @@ pub fn start(
         hides_topology: false,
     };
     let phones = listeners.core.end;
-    let role = |config: &_| Pcscf::new(region, config, listeners).with_fallback(settings.fallback);
+    let role = |config: &_| {
+        Pcscf::new(region, config, listeners).knowing(known).with_fallback(settings.fallback)
+    };
     let bound = service.start(role, proxy, process)?;
+    // Any lesser test could take every replica off the balancer at once, for a fault behind them.
+    let gauges = Arc::clone(&bound.gauges);
+    process
+        .ready_when("pcscf is cut off from every other replica and from Redis".into(), move || {
+            !(gauges.is_alone() && witness.has_lost_redis())
+        });
     process.enlist(service::PCSCF, bound.sip.get(phones).copied())?;
     Ok(bound)
 }

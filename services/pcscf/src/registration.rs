@@ -8,7 +8,7 @@ use mayday_emergency::header::{P_ASSOCIATED_URI, P_VISITED_NETWORK_ID, PATH, SER
 use mayday_region::Snapshot;
 use mayday_sip::header::{CONTACT, EXPIRES, Name, REQUIRE, ROUTE, SUPPORTED, TO};
 use mayday_sip::{
-    Address, Cause, Flow, Hop, Message, Patience, Refusal, Setback, SipUri, Source, Status, Step,
+    Address, Cause, Flow, Hop, Message, Patience, Refusal, Setback, Source, Status, Step,
 };
 use ring::digest::{SHA256, digest};
 
@@ -43,6 +43,20 @@ pub struct Registering {
     flow: Flow,
 }
 
+/// Whether `register` has either marking of an emergency registration.
+pub(crate) fn is_urgent(register: &Message) -> bool {
+    register.address(CONTACT).is_some_and(|contact| is_marked(&domain_of(register), &contact))
+}
+
+fn is_marked(domain: &str, contact: &Address<'_>) -> bool {
+    domain.starts_with("sos.") || contact.params.has("sos") || is_for_emergency(contact)
+}
+
+fn domain_of(register: &Message) -> String {
+    let to = register.address(TO).and_then(|to| to.sip_uri());
+    to.map(|uri| uri.host.to_string().to_lowercase()).unwrap_or_default()
+}
+
 impl Registering {
     pub(crate) fn new(
         request: &Message,
@@ -52,12 +66,8 @@ impl Registering {
         signature: &mut Signature,
     ) -> Self {
         let to = request.address(TO).map_or("", |to| to.uri);
-        let domain =
-            SipUri::parse(to).map(|uri| uri.host.to_string().to_lowercase()).unwrap_or_default();
-        let user = canonical(to);
-        let is_emergency = |contact: &Address<'_>| {
-            domain.starts_with("sos.") || contact.params.has("sos") || is_for_emergency(contact)
-        };
+        let (domain, user) = (domain_of(request), canonical(to));
+        let is_emergency = |contact: &Address<'_>| is_marked(&domain, contact);
         let id = |contact: &Address<'_>| binding_id(&user, contact, is_emergency(contact));
 
         let contacts = request.headers.list(CONTACT).filter_map(Address::parse).take(MAX_VALUES);

@@ -1,19 +1,20 @@
 //! Sorts each request into the procedure that treats it.
 
+use std::sync::Arc;
 use std::time::Duration;
 
-use mayday_emergency::ServiceUrn;
 use mayday_emergency::header::RESOURCE_PRIORITY;
+use mayday_emergency::{ServiceUrn, conveyance};
 use mayday_proto::Decision;
 use mayday_region::Origin;
 use mayday_runtime::{Fallback, LiveRegion, Record};
 use mayday_sip::header::ROUTE;
 use mayday_sip::{
     Arrival, Config, Flow, Message, Method, Moment, Outcome, Party, Refusal, Return, Role, Setback,
-    Status, Step,
+    Source, Status, Step, Urgency,
 };
 
-use crate::bindings::{BindingId, Found, Question, Selector};
+use crate::bindings::{BindingId, Bindings, Found, Question, Selector};
 use crate::emergency::EmergencyRequest;
 use crate::listeners::Listeners;
 use crate::memo::Memo;
@@ -21,7 +22,7 @@ use crate::originating::Originating;
 use crate::registration::Registering;
 use crate::signature::Signature;
 use crate::terminating::Terminating;
-use crate::{flow_keys, home, screening};
+use crate::{flow_keys, home, registration, screening, terminating};
 
 /// The bindings answer within their own, shorter limits. This one is for a fault of ours.
 const BINDINGS_LIMIT: Duration = Duration::from_millis(500);
@@ -35,7 +36,11 @@ pub struct Pcscf {
     signature: Signature,
     listeners: Listeners,
     fallback: Fallback,
+    acquaintance: Box<Acquaintance>,
 }
+
+/// Finds a binding by its keys at once, among those that this replica has seen.
+type Acquaintance = dyn Fn(&Selector) -> Option<BindingId> + Send;
 
 /// A request that has no final response yet.
 pub enum Call {
@@ -50,7 +55,12 @@ pub enum Call {
 impl Pcscf {
     /// A P-CSCF for a proxy set up by `config`.
     pub fn new(region: LiveRegion, config: &Config, listeners: Listeners) -> Self {
-        Self { region, signature: Signature::new(config), listeners, fallback: Fallback::default() }
+        let (signature, fallback) = (Signature::new(config), Fallback::default());
+        Self { region, signature, listeners, fallback, acquaintance: Box::new(|_| None) }
+    }
+
+    pub(crate) fn knowing(self, bindings: Arc<Bindings>) -> Self {
+        Self { acquaintance: Box::new(move |keys| bindings.known(keys)), ..self }
     }
 
     /// It tries `fallback` after the policy's E-CSCFs.
@@ -89,6 +99,27 @@ impl Role for Pcscf {
         self.listeners.may_face_core(from)
             && self.region.current().is_trusted(from.remote(), from.is_reliable())
             && (request.to_tag().is_some() || self.addressee(request, route, true).is_some())
+    }
+
+    /// Every list counts, since the caller's home is not known yet.
+    fn urgency(&mut self, request: &Message, from: Flow, source: &Source) -> Urgency {
+        let region = self.region.current();
+        if request.method() == Method::Register {
+            return Urgency::anonymous_if(registration::is_urgent(request));
+        }
+        if region.recognise(request.uri(), Origin::default()).is_some() {
+            let keys = Selector::Keys(flow_keys::of_request(request, from, source));
+            return Urgency::Emergency {
+                identity: (self.acquaintance)(&keys).map(u128::from_be_bytes),
+            };
+        }
+        Urgency::anonymous_if(terminating::is_callback(request) && self.trusts(request, from))
+    }
+
+    fn lighten(&self, request: &mut Message) {
+        if self.region.current().recognise(request.uri(), Origin::default()).is_some() {
+            conveyance::lighten(request);
+        }
     }
 
     fn screen(&self, message: &mut Message) {

@@ -38,10 +38,7 @@ impl Terminating {
             return Step::respond(request.refuse(OUT_OF_REACH));
         };
         // Screening has removed the mark unless a trusted peer made it.
-        let is_callback = request
-            .headers
-            .list(PRIORITY)
-            .any(|value| value.eq_ignore_ascii_case(b"psap-callback"));
+        let is_callback = is_callback(request);
         let mut onward = request.clone();
         // Whoever knows a Path must not reach the phone's other ports with it.
         if let Some(binding) = binding.filter(|_| self.last_known.is_none()) {
@@ -67,6 +64,10 @@ impl Terminating {
             _ => Step::Relay,
         }
     }
+}
+
+pub(crate) fn is_callback(request: &Message) -> bool {
+    request.headers.list(PRIORITY).any(|value| value.eq_ignore_ascii_case(b"psap-callback"))
 }
 
 fn place(uri: &str) -> Option<(Host<'_>, Option<u16>)> {

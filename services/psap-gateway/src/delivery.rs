@@ -3,6 +3,7 @@
 mod testing;
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use bytes::Bytes;
 use mayday_emergency::{ServiceUrn, TestReport, acknowledges_ecall_data};
@@ -25,6 +26,10 @@ use crate::test_call;
 /// A 500, which the hops before this one do not retry: another replica would fare no better.
 const NO_PSAP: Refusal = Refusal { status: Status::SERVER_ERROR, reason: "no PSAP can be reached" };
 
+/// A 487 that we did not ask for may mean that another gateway has taken the call over. If so, our
+/// link to the E-CSCF fails within this time, and no further PSAP must ring meanwhile.
+const SUSPENSE: Duration = Duration::from_secs(1);
+
 /// A call that no PSAP has answered yet.
 pub struct Delivery {
     record: Record,
@@ -39,6 +44,8 @@ pub struct Delivery {
     attempts: Vec<usize>,
     /// For the attempt that is waiting for its key.
     patience: Patience,
+    /// See [`SUSPENSE`].
+    is_in_suspense: bool,
 }
 
 /// One stay at one PSAP, over any number of its addresses.
@@ -56,6 +63,7 @@ impl Delivery {
     pub(crate) fn new(
         request: &Message,
         mut record: Record,
+        is_repeat: bool,
         gateway: &Gateway,
         now: Moment,
     ) -> Self {
@@ -74,12 +82,24 @@ impl Delivery {
             },
             withholds_identity: privacy != Privacy::Ignore,
             withholds_location: privacy == Privacy::Honor,
+            is_retagged: is_repeat,
             ..Memo::default()
         };
         let is_test = ServiceUrn::recognise(&decision.service).is_some_and(|urn| urn.is_test());
         let may_have_key = is_call && is_recorded && !is_test && !memo.withholds_location;
         let (legs, attempts, patience) = (Vec::new(), Vec::new(), Patience::STANDARD);
-        Self { record, region, plan, memo, is_test, may_have_key, legs, attempts, patience }
+        Self {
+            record,
+            region,
+            plan,
+            memo,
+            is_test,
+            may_have_key,
+            legs,
+            attempts,
+            patience,
+            is_in_suspense: false,
+        }
     }
 
     pub(crate) fn try_next(
@@ -147,8 +167,29 @@ impl Delivery {
         Step::Ask(Question::Lrf(Query::Key(query)), self.region.policy().timers.lrf())
     }
 
+    /// The hops before this one have failed over, as `decision` says.
+    pub(crate) fn came_again(&mut self, decision: Decision) {
+        let attempts = &mut self.record.decision.attempts;
+        let news: Vec<_> =
+            decision.attempts.into_iter().filter(|it| !attempts.contains(it)).collect();
+        attempts.extend(news);
+    }
+
+    pub(crate) fn answered(
+        &mut self,
+        answer: Option<Answer>,
+        request: &Message,
+        gateway: &mut Gateway,
+        now: Moment,
+    ) -> Step<Gateway> {
+        match std::mem::take(&mut self.is_in_suspense) {
+            true => self.try_next(request, gateway, now),
+            false => self.with_key(answer, request, gateway),
+        }
+    }
+
     /// With no key, the call goes on with its callback number.
-    pub(crate) fn with_key(
+    fn with_key(
         &mut self,
         answer: Option<Answer>,
         request: &Message,
@@ -200,11 +241,14 @@ impl Delivery {
             return Step::Relay;
         }
         let leg = self.attempts.last().and_then(|index| self.legs.get_mut(*index));
+        let mut is_merged = false;
         if let (Some(target), Some(leg)) = (self.plan.current(), leg) {
+            is_merged = setback.cause.code() == Some(482)
+                && !std::mem::replace(&mut leg.memo.is_retagged, true);
             leg.may_answer |=
                 matches!(setback.cause, Cause::Silence | Cause::NoProgress | Cause::NoAnswer);
             leg.describe(self.record.failed(&target.psap, setback, now), target.sdp_only);
-            if !setback.has_next_address {
+            if !setback.has_next_address && !is_merged {
                 gateway.health.call_failed(target, setback.cause, now);
                 if request.method() == Method::Invite {
                     gateway.evidence.failed_call(target, setback.cause, now);
@@ -220,6 +264,11 @@ impl Delivery {
             }
             (Cause::Response(response), Some(422)) => {
                 response.number(MIN_SE).into_iter().for_each(|s| self.plan.repeat_with_session(s));
+            }
+            _ if is_merged => self.plan.repeat(),
+            (_, Some(487)) => {
+                self.is_in_suspense = true;
+                return Step::Ask(Question::Pause(SUSPENSE), SUSPENSE);
             }
             (Cause::NoAnswer, _) => self.plan.return_at_last(),
             (Cause::TooLarge, _) | (_, Some(400 | 413 | 415 | 424))

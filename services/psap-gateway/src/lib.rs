@@ -9,6 +9,7 @@ mod plan;
 mod presentation;
 mod privacy;
 mod reporter;
+mod retagging;
 mod role;
 mod session_timer;
 mod target;

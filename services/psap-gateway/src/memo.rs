@@ -25,6 +25,9 @@ pub struct Memo {
     /// For a test call, what its answer is to report.
     #[prost(string, tag = "7")]
     pub(crate) test_report: String,
+    /// The PSAP knows the caller by another tag. See [`crate::retagging`].
+    #[prost(bool, tag = "8")]
+    pub(crate) is_retagged: bool,
 }
 
 impl Memo {

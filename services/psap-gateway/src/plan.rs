@@ -130,6 +130,11 @@ impl Plan {
         }
     }
 
+    /// Tries the current target again next.
+    pub(crate) fn repeat(&mut self) {
+        self.current().cloned().into_iter().for_each(|current| self.untried.push_front(current));
+    }
+
     /// Tries the current target again next, with the SDP alone.
     pub(crate) fn repeat_with_sdp_only(&mut self) {
         if let Some(current) = self.current().filter(|current| !current.sdp_only) {

@@ -53,7 +53,7 @@ const NEUTRAL: [Name; 35] = [
     Name::new("RAck"),
     Name::new("Reason"),
     Name::new("Recv-Info"),
-    Name::new("Retry-After"),
+    RETRY_AFTER,
     Name::new("RSeq"),
 ];
 const LOCATION: [Name; 3] = [P_ACCESS_NETWORK_INFO, CELLULAR_NETWORK_INFO, GEOLOCATION_ROUTING];
@@ -86,7 +86,9 @@ impl PrivacyService {
         }
         let keeps_location = privacy == Privacy::HonorIdentity;
         let located = conveyance::pidf_documents(message);
-        let parts = message.parts().into_iter().filter(|part| !located.contains(&part.content));
+        let holders: Vec<_> =
+            conveyance::pidf_parts(message).into_iter().map(|it| it.content).collect();
+        let parts = message.parts().into_iter().filter(|part| !holders.contains(&part.content));
         let mut parts: Vec<_> = parts.filter_map(|part| neutral(part, message)).collect();
         parts.iter_mut().for_each(|part| part.headers.remove(CONTENT_ID));
 

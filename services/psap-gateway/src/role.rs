@@ -21,7 +21,7 @@ use crate::memo::Memo;
 use crate::privacy::PrivacyService;
 use crate::reporter::{Reporter, probe_for};
 use crate::target::{Target, Way};
-use crate::{border, session_timer, test_call};
+use crate::{border, retagging, session_timer, test_call};
 
 const NOT_FROM_ECSCF: Refusal =
     Refusal { status: Status::FORBIDDEN, reason: "this port takes only requests within a call" };
@@ -136,6 +136,15 @@ impl Role for Gateway {
     type Answer = Answer;
     type Report = Box<Decision>;
 
+    /// A P-CSCF misses a frozen E-CSCF up to half a second later than we do.
+    const ORPHAN_GRACE: Duration = Duration::from_secs(2);
+
+    fn adopted(&mut self, call: &mut Call, note: Box<Decision>) {
+        if let Call::Delivery(delivery) = call {
+            delivery.came_again(*note);
+        }
+    }
+
     fn is_party_to(&self, request: &Message) -> bool {
         request.uri() == test_call::OWN_CONTACT
     }
@@ -153,7 +162,7 @@ impl Role for Gateway {
             return (Call::Settled, Step::respond(test_call::accept(request)));
         }
         let record = Record::open(request, arrival.note, &self.region.current(), now);
-        let mut delivery = Box::new(Delivery::new(request, record, self, now));
+        let mut delivery = Box::new(Delivery::new(request, record, arrival.is_repeat, self, now));
         let step = delivery.try_next(request, self, now);
         (Call::Delivery(delivery), step)
     }
@@ -167,7 +176,7 @@ impl Role for Gateway {
     ) -> Step<Self> {
         match call {
             Call::Delivery(test) if test.is_test => test.stand_in(request, self, now),
-            Call::Delivery(delivery) => delivery.with_key(answer, request, self),
+            Call::Delivery(delivery) => delivery.answered(answer, request, self, now),
             _ => Step::Relay,
         }
     }
@@ -215,6 +224,7 @@ impl Role for Gateway {
         if message.status().is_none() && session_timer::is_refresh(message) {
             session_timer::ask(message, region.policy());
         }
+        retagging::apply(message, to, &memo);
         if to == Party::Replica {
             self.privacy.restore(message);
             return border::inward(message, region.policy());

@@ -20,6 +20,7 @@ mod imports;
 mod interop;
 mod kamailio_lost;
 mod keys;
+mod limits;
 mod links;
 mod monitoring;
 mod outside;
@@ -31,6 +32,7 @@ mod redirect;
 mod region_commands;
 #[path = "../rig/mod.rs"]
 mod rig;
+mod secrecy;
 mod sharing;
 mod sim;
 mod store;

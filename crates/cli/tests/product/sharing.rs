@@ -359,3 +359,41 @@ fn a_phone_on_tls_registers_calls_and_is_called_across_a_change_of_certificate()
             .starts_with(format!("<sip:{tls};transport=tls").as_bytes())
     );
 }
+
+#[test]
+fn a_registered_phones_call_passes_when_a_flood_from_its_address_has_filled_the_table() {
+    let (mut world, phone, flooder) = (World::new(), Party::new(), Party::new());
+    world.region.edit("policy.yaml", "unregisteredCalls: Reject", "unregisteredCalls: Allow");
+    let mayday = Mayday::up(&world.region, &["--max-transactions", "20"]);
+    world.register_on_udp(&mut Registration::new(USER, phone.address), &phone, &mayday);
+    for call in 0..30 {
+        flooder.send(
+            &from_the_south().invite(&format!("flood-{call}"), flooder.address),
+            mayday.pcscf(),
+        );
+    }
+    flooder.expect("503 INVITE", "flood-29");
+    let register = Registration::new(USER, flooder.address).request();
+    flooder.send(&register, mayday.pcscf());
+    assert!(flooder.final_response(&register).number(Name::new("Retry-After")) >= Some(10));
+
+    assert_eq!(world.identities("own", &phone, &mayday), 2);
+    let metrics = mayday.get("/metrics");
+    for line in
+        ["mayday_shed_total{class=\"ordinary\"} 1\n", "mayday_shed_total{class=\"emergency\"} 12\n"]
+    {
+        assert!(metrics.contains(line), "{metrics}");
+    }
+}
+
+#[test]
+fn a_replica_turns_unready_only_when_it_has_lost_redis_as_well_as_every_other_replica() {
+    let (world, redis) = (World::new(), Redis::start());
+    let (stack, [survivor, sibling]) = world.replicas(&redis);
+    drop((stack, sibling));
+    survivor.nth_line(3, &[("message", "link down")]);
+    assert!(survivor.get("/readyz").contains(" 200 "));
+    redis.freeze();
+    survivor.line(&[("message", "Redis is down; using the bindings known here")]);
+    assert!(survivor.get("/readyz").contains("cut off from every other replica and from Redis"));
+}

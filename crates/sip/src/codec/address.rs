@@ -50,6 +50,14 @@ impl<'a> Address<'a> {
         }
     }
 
+    /// The value with the parameter `name` set to `value`.
+    pub fn with_param(&self, name: &str, value: &str) -> Vec<u8> {
+        let mut out = Self { params: Params::default(), ..*self }.with_uri(self.uri);
+        self.params.write_except(&[name], &mut out);
+        out.extend_from_slice(format!(";{name}={value}").as_bytes());
+        out
+    }
+
     /// The value with `uri` in the place of its own, in brackets and under a lawful name.
     pub(crate) fn with_uri(&self, uri: &str) -> Vec<u8> {
         let mut out = match self.has_lawful_name() {

@@ -60,6 +60,7 @@ names! {
     PROXY_REQUIRE = "Proxy-Require";
     RECORD_ROUTE = "Record-Route";
     REQUIRE = "Require";
+    RETRY_AFTER = "Retry-After";
     ROUTE = "Route";
     SESSION_EXPIRES = "Session-Expires" or b'x';
     SUPPORTED = "Supported" or b'k';

@@ -192,6 +192,10 @@ impl Headers {
         }
     }
 
+    pub(crate) fn count(&self) -> usize {
+        self.fields.len()
+    }
+
     pub(crate) fn wire_length(&self) -> usize {
         self.fields.iter().map(Field::length).sum()
     }

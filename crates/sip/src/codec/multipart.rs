@@ -1,5 +1,7 @@
 //! Bodies and their parts (RFC 2046 5.1, RFC 5621).
 
+use std::hash::{DefaultHasher, Hash, Hasher};
+
 use bytes::Bytes;
 use memchr::memmem;
 
@@ -12,6 +14,9 @@ use super::syntax::split_params;
 const MAX_PARTS: usize = 64;
 /// A multipart nested deeper than this counts as one part.
 const MAX_DEPTH: usize = 4;
+
+/// Stands where the middle of a long body was left out.
+pub(super) const CUT: &[u8] = b"\0[the middle of this body was left out]\0";
 
 /// The fields that describe a body, wherever it stands.
 const DESCRIBING: [Name; 4] = [CONTENT_TYPE, CONTENT_DISPOSITION, CONTENT_ENCODING, CONTENT_ID];
@@ -51,6 +56,11 @@ impl Part {
     pub fn is(&self, media_type: &str) -> bool {
         let (written, _) = split_params(self.headers.get(CONTENT_TYPE).unwrap_or_default());
         written.eq_ignore_ascii_case(media_type.as_bytes())
+    }
+
+    /// Whether nothing was left out of it for its length. See [`Framer`](crate::Framer).
+    pub fn is_whole(&self) -> bool {
+        memmem::find(&self.content, CUT).is_none()
     }
 
     /// Its Content-ID, without angle brackets.
@@ -149,14 +159,15 @@ fn split(body: &Bytes, boundary: &str) -> Vec<Part> {
 }
 
 fn join(parts: &[Part]) -> Part {
-    let mut boundary = String::from("part");
     let occurs =
         |text: &str| parts.iter().any(|p| memmem::find(&p.content, text.as_bytes()).is_some());
-    for attempt in 0_u32.. {
-        boundary = format!("part-{attempt:x}-boundary");
-        if !occurs(&boundary) {
-            break;
-        }
+    let mut boundary = String::from("part-0-boundary");
+    // A sender could list the boundaries of a counter in its content, but not that content's hash.
+    while occurs(&boundary) {
+        let mut hasher = DefaultHasher::new();
+        boundary.hash(&mut hasher);
+        parts.iter().for_each(|part| part.content.hash(&mut hasher));
+        boundary = format!("part-{:x}-boundary", hasher.finish());
     }
     let mut body = Vec::new();
     for part in parts {

@@ -8,10 +8,12 @@ use super::header::CONTENT_LENGTH;
 use super::headers::Headers;
 use super::message::{Message, Start, VERSION};
 use super::method::Method;
+use super::multipart::CUT;
 use super::status::Status;
 use super::syntax::{is_token, number};
+use super::vet::Refusal;
 
-/// Why bytes are not a SIP message. Nothing can be sent in reply to these.
+/// Why bytes are not a SIP message that can be acted on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum ParseError {
@@ -29,6 +31,18 @@ pub enum ParseError {
     ContentLength,
 }
 
+impl ParseError {
+    pub(crate) fn refusal(self) -> Refusal {
+        let (status, reason) = match self {
+            Self::TooLong => (Status::TOO_LARGE, "the message is longer than 65535 bytes"),
+            Self::TooManyFields => (Status::TOO_LARGE, "the message has more than 256 fields"),
+            Self::StartLine => (Status::BAD_REQUEST, "the first line is malformed"),
+            Self::ContentLength => (Status::BAD_REQUEST, "Content-Length is not one whole number"),
+        };
+        Refusal { status, reason }
+    }
+}
+
 impl Message {
     /// Indexes one datagram or one framed message, without copying it.
     ///
@@ -41,7 +55,14 @@ impl Message {
         Self::index(wire, Headers::MAX_FIELDS)
     }
 
-    /// Indexes a message that one of our own services wrote.
+    /// Whether it is whole, and [`Self::parse`] would take it.
+    pub fn is_within_limits(&self) -> bool {
+        self.wire_length() <= Self::MAX_SIZE
+            && self.headers.count() <= Headers::MAX_FIELDS
+            && memchr::memmem::find(&self.body, CUT).is_none()
+    }
+
+    /// Indexes a message that one of our own services wrote, or one that is to be cut down.
     ///
     /// The limits for strangers do not apply, since what we add to a message must not cost it.
     pub(crate) fn parse_own(wire: Bytes) -> Option<Self> {

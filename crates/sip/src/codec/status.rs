@@ -51,6 +51,7 @@ statuses! {
     SERVICE_UNAVAILABLE = 503 "Service Unavailable";
     SERVER_TIMEOUT = 504 "Server Time-out";
     VERSION_NOT_SUPPORTED = 505 "Version Not Supported";
+    TOO_LARGE = 513 "Message Too Large";
 }
 
 impl Status {

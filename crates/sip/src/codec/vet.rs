@@ -7,7 +7,7 @@ use super::header::{CALL_ID, CONTACT, CONTENT_LENGTH, CSEQ, FROM, Name, TO, VIA}
 use super::headers::Edit;
 use super::message::{Message, Start, VERSION};
 use super::method::Method;
-use super::parse::content_length;
+use super::parse::{ParseError, content_length};
 use super::status::Status;
 use super::syntax::split;
 use super::uri::{SipUri, scheme};
@@ -77,9 +77,7 @@ impl Message {
     }
 
     fn vet_length(&mut self) -> Result<(), Refusal> {
-        let Ok(declared) = content_length(&self.headers) else {
-            return require(false, "Content-Length is not one whole number");
-        };
+        let declared = content_length(&self.headers).map_err(ParseError::refusal)?;
         require(declared <= Some(self.body.len()), "the body is shorter than Content-Length")?;
         // The next hop may be a stream, which needs exactly one.
         if !self.has_one(CONTENT_LENGTH) {

@@ -1,16 +1,15 @@
 //! One copy of a request, sent to one address.
 
+use std::borrow::Cow;
+
 use bytes::Bytes;
 
 use super::in_dialog::apply_strict_routing;
 use super::node::Node;
 use super::record_route::routes_beyond;
 use super::role::{Holder, Party, Role};
-use super::table::ContextId;
 use super::way::{Callee, Way, target};
 use crate::codec::compose::INITIAL_MAX_FORWARDS;
-use crate::codec::syntax::split_text;
-use crate::codec::via::BRANCH_COOKIE;
 use crate::header::{CALL_ID, CONTACT, CSEQ, FROM, MAX_FORWARDS, Name, ROUTE, TO};
 use crate::time::earliest;
 use crate::transaction::{ClientTransaction, Expiry};
@@ -20,28 +19,6 @@ use crate::{Flow, Message, Method, Moment, Status, Transport};
 const BYE_SEQUENCE_GAP: u32 = 1000;
 /// A next hop that forks can answer more than once.
 const MAX_HANG_UPS: usize = 8;
-
-/// What our Via branch says.
-#[derive(Clone, Copy)]
-pub(super) struct BranchId {
-    pub(super) context: ContextId,
-    /// Random for each context. A sender can make the same id twice, and so might learn it.
-    pub(super) secret: u64,
-    pub(super) index: usize,
-}
-
-impl BranchId {
-    pub(super) fn param(self) -> String {
-        format!("{BRANCH_COOKIE}{:x}.{:x}.{}", self.context, self.secret, self.index)
-    }
-
-    pub(super) fn parse(param: &str) -> Option<Self> {
-        let (context, rest) = split_text(param.strip_prefix(BRANCH_COOKIE)?, b'.')?;
-        let (secret, index) = split_text(rest, b'.')?;
-        let hex = |digits| u64::from_str_radix(digits, 16).ok();
-        Some(Self { context: hex(context)?, secret: hex(secret)?, index: index.parse().ok()? })
-    }
-}
 
 const REASON: Name = Name::new("Reason");
 
@@ -57,6 +34,11 @@ pub(super) struct Branch {
     pub(super) callee: Callee,
     /// A late answer starts a dialog with the memo of its own attempt.
     pub(super) memo: Bytes,
+    /// See [`Way::service`].
+    pub(super) service: Cow<'static, str>,
+    /// Its latest response that makes a dialog, while the loss of a link may call for it.
+    pub(super) heard: Option<Bytes>,
+    pub(super) sent_at: Moment,
     is_invite: bool,
     transaction: ClientTransaction,
     cancel: Cancel,
@@ -81,6 +63,9 @@ impl Branch {
             holder,
             callee,
             memo,
+            service: Cow::default(),
+            heard: None,
+            sent_at: now,
             is_invite,
             transaction,
             cancel,
@@ -91,6 +76,14 @@ impl Branch {
 
     pub(super) fn flow(&self) -> Flow {
         self.holder.flow
+    }
+
+    /// Its flow, or for a link that is lost, one to another replica of the same service.
+    pub(super) fn way_on<R: Role>(&self, node: &Node<R>) -> Option<Flow> {
+        match self.flow().is_link() && node.replicas.at(self.flow()).is_none() {
+            true => node.replicas.ranked(&self.service, None, b"").first().copied(),
+            false => Some(self.flow()),
+        }
     }
 
     /// Says whether the response is news for the context.
@@ -136,6 +129,22 @@ impl Branch {
         self.cancel_with(Some(cancel), node, now);
     }
 
+    /// Cancels an INVITE that another replica may have sent, as if it had responded here.
+    pub(super) fn disown<R: Role>(&mut self, node: &mut Node<R>, now: Moment) {
+        self.transaction.proceed();
+        self.abandon(node, now);
+    }
+
+    /// Takes the request back, if it is still waiting to be sent. Says whether it did.
+    pub(super) fn withdraw<R: Role>(&mut self, node: &mut Node<R>) -> bool {
+        let is_withdrawn = !self.was_sent_again
+            && self.transaction.unanswered().is_some_and(|wire| node.unsend(wire));
+        if is_withdrawn {
+            self.transaction.terminate();
+        }
+        is_withdrawn
+    }
+
     pub(super) fn is_being_cancelled(&self) -> bool {
         matches!(self.cancel, Cancel::Sent(_))
     }
@@ -155,10 +164,8 @@ impl Branch {
 
     fn cancel_with<R: Role>(&mut self, callers: Option<&Message>, node: &mut Node<R>, now: Moment) {
         // A replica that wakes to find an INVITE and its CANCEL must not ring a PSAP at all.
-        if !self.was_sent_again
-            && self.transaction.unanswered().is_some_and(|wire| node.unsend(wire))
-        {
-            return self.transaction.terminate();
+        if self.withdraw(node) {
+            return;
         }
         self.transaction.give_up(now);
         if !self.is_invite || self.is_being_cancelled() {
@@ -229,6 +236,15 @@ impl Branch {
         self.transaction.has_response()
     }
 
+    pub(super) fn has_hung_up(&self) -> bool {
+        !self.hung_up.is_empty()
+    }
+
+    /// Whether the request may still be ringing somewhere.
+    pub(super) fn is_unfinished(&self) -> bool {
+        self.transaction.is_pending()
+    }
+
     /// A CANCEL has no use once its INVITE is over, so only the INVITE counts.
     pub(super) fn is_terminated(&self) -> bool {
         self.transaction.is_terminated()
@@ -243,8 +259,10 @@ impl Branch {
         invite: &Message,
         node: &mut Node<R>,
     ) {
-        let contact = answer.address(CONTACT).map_or(self.callee.uri(), |contact| contact.uri);
-        let mut request = Message::request(method, contact);
+        let called = Some(self.callee.uri()).filter(|uri| !uri.is_empty());
+        let called = called.or_else(|| answer.address(TO).map(|to| to.uri));
+        let contact = answer.address(CONTACT).map(|contact| contact.uri).or(called);
+        let mut request = Message::request(method, contact.unwrap_or_default());
         request.headers = answer.headers.select(&[FROM, TO, CALL_ID]);
         for route in routes_beyond(&node.network, answer, invite) {
             request.headers.append(ROUTE, route);
@@ -253,7 +271,9 @@ impl Branch {
         request.headers.append(MAX_FORWARDS, INITIAL_MAX_FORWARDS.to_string());
         request.set_body(Bytes::new());
         let way = match &self.callee {
-            Callee::Replica => Way::to_link(self.flow()),
+            Callee::Replica => {
+                Way::to_replicas(self.way_on(node).into_iter().collect(), self.service.clone())
+            }
             Callee::Peer(_) => Way::to_peer(node.network.locate(target(&request)), String::new()),
             Callee::Source(source) => {
                 let connection = node.connection_to(source, false);

@@ -5,12 +5,14 @@ use std::time::Duration;
 use bytes::Bytes;
 
 use super::Output;
-use super::branch::{Branch, BranchId};
+use super::branch::Branch;
+use super::branch_id::BranchId;
 use super::moving::Moving;
 use super::node::Node;
 use super::record_route::Ends;
 use super::role::{Cause, Exchange, Holder, Outcome, Party, Role};
 use super::search::{Phase, Search};
+use super::succession::{Predecessor, is_merged};
 use super::table::ContextId;
 use super::upstream::Upstream;
 use crate::header::{RECORD_ROUTE, VIA};
@@ -19,6 +21,8 @@ use crate::{Flow, Message, Method, Moment, Refusal, Status};
 
 /// How long a cancelled branch has to send its final response before the caller gets ours.
 const CANCEL_PATIENCE: Duration = Duration::from_secs(2);
+/// RFC 3261 17.2.1: the longest that an INVITE may be left without a 100.
+const HELD_TRYING: Duration = Duration::from_millis(190);
 /// RFC 4320 4.1: a request other than INVITE gets 100 once its sender's timer E has reached T2.
 const LATE_TRYING: Duration = Duration::from_millis(3500);
 
@@ -45,7 +49,19 @@ pub(super) struct Context<R: Role> {
     /// For the next branch. See [`Step::remembering`](super::role::Step::remembering).
     pub(super) memo: Bytes,
     /// The branch whose 2xx the caller got.
-    winner: Option<usize>,
+    pub(super) winner: Option<usize>,
+    pub(super) answered_at: Moment,
+    /// See [`Self::repeat_answer`]. The next is last.
+    pub(super) repeats: Vec<Moment>,
+    /// The other ids that find it, since replicas fail. See [`super::succession`].
+    pub(super) aliases: Vec<ContextId>,
+    pub(super) predecessor: Option<Box<Predecessor>>,
+    /// Whose share of the capacity it takes, if it is an emergency request from outside.
+    pub(super) sender: Option<u64>,
+    /// By the caller.
+    pub(super) was_cancelled: bool,
+    /// See [`Self::defers`].
+    pub(super) may_be_answered_elsewhere: bool,
     trying_at: Option<Moment>,
 }
 
@@ -69,6 +85,13 @@ impl<R: Role> Context<R> {
             branches,
             memo,
             winner: None,
+            answered_at: Moment::START,
+            repeats: Vec::new(),
+            aliases: Vec::new(),
+            predecessor: None,
+            sender: None,
+            was_cancelled: false,
+            may_be_answered_elsewhere: false,
             trying_at: None,
         }
     }
@@ -77,6 +100,13 @@ impl<R: Role> Context<R> {
     pub(super) fn acknowledge_receipt(&mut self, node: &mut Node<R>, now: Moment) {
         let is_timed = matches!(self.purpose, Purpose::Initial)
             && self.upstream.as_ref().is_some_and(|upstream| upstream.flow.is_reliable());
+        // A phone repeats its INVITE until it has a 100, and if we are lost a sibling gets that.
+        // So the 100 waits until the next service has the call.
+        let is_on_udp = self.upstream.as_ref().is_some_and(|upstream| !upstream.flow.is_reliable());
+        if self.starts_call() && self.sender.is_some() && is_on_udp && node.has_had_siblings {
+            self.trying_at = Some(now + HELD_TRYING);
+            return;
+        }
         match self.request.method() == Method::Invite || is_timed {
             true => self.respond(&self.request.reply(Status::TRYING), node, now),
             false => self.trying_at = Some(now + LATE_TRYING),
@@ -91,6 +121,11 @@ impl<R: Role> Context<R> {
         node: &mut Node<R>,
         now: Moment,
     ) {
+        if let Some(predecessor) = self.predecessor.as_mut().filter(|it| it.secret == secret) {
+            return predecessor.on_response(index, &response, &self.request, node, now);
+        }
+        let starts_call = self.starts_call();
+        let is_from_link = self.upstream.as_ref().is_some_and(|upstream| upstream.flow.is_link());
         let (Some(branch), Some(status)) = (self.branches.get_mut(index), response.status()) else {
             return;
         };
@@ -102,7 +137,9 @@ impl<R: Role> Context<R> {
         let is_forged = secret != self.secret
             || from.is_link() != branch.flow().is_link()
             || is_from_elsewhere && method == Method::Register;
-        if !is_ours || is_forged {
+        // While a replica is linked, it alone speaks for the ones after it.
+        let is_detour = from.is_link() && from != branch.flow();
+        if !is_ours || is_forged || is_detour && node.replicas.at(branch.flow()).is_some() {
             return;
         }
         if method == Method::Cancel {
@@ -115,8 +152,23 @@ impl<R: Role> Context<R> {
         if branch.callee.party() == Party::Source || is_from_elsewhere {
             node.role.screen(&mut response);
         }
+        if is_detour && status.is_success() {
+            branch.holder.flow = from;
+        }
+        if starts_call && (is_from_link || from.is_link()) && status != Status::TRYING {
+            let makes_dialog = status.code() < 300 && response.to_tag().is_some();
+            if makes_dialog || !status.is_provisional() {
+                branch.heard = makes_dialog.then(|| response.to_bytes());
+            }
+        }
         let holder = branch.holder;
         let is_live = self.live_index() == Some(index);
+        if starts_call && self.trying_at.take().is_some() {
+            self.respond(&self.request.reply(Status::TRYING), node, now);
+        }
+        if self.is_replaced(index) {
+            return self.end_replaced_dialogs(node, now);
+        }
         if status.is_success() {
             self.on_success(index, response, node, now);
         } else if is_live && status.is_provisional() {
@@ -131,25 +183,26 @@ impl<R: Role> Context<R> {
                 self.readdress(&mut response, index, node, now);
                 self.respond(&response, node, now);
             }
+        } else if is_live && from.is_link() && is_merged(&response) {
+            self.end_merged(node, now);
         } else if is_live && self.is_cancelled() {
             self.relay(response, holder, node, now);
         } else if is_live {
             self.fail(Cause::Response(&response), node, now);
         }
+        self.end_replaced_dialogs(node, now);
     }
 
     /// The first answer wins, even from a branch that was abandoned: it is a call delivered.
     fn on_success(&mut self, index: usize, mut response: Message, node: &mut Node<R>, now: Moment) {
         let is_invite = self.request.method() == Method::Invite;
         let is_first = self.search.is_some() && self.winner.is_none();
+        let is_cut_off = self.is_past_hope(node, now);
         let Some(branch) = self.branches.get_mut(index) else { return };
         let holder = branch.holder;
-        // A 2xx that comes again has had no ACK, and with the caller's link dead it never will.
-        let is_cut_off = self
-            .upstream
-            .as_ref()
-            .is_some_and(|up| up.flow.is_link() && node.replicas.at(up.flow).is_none());
-        let is_unwanted = !is_first && (self.winner != Some(index) || is_cut_off);
+        let is_callers =
+            self.winner.map_or(self.may_be_answered_elsewhere, |winner| winner == index);
+        let is_unwanted = !is_first && (!is_callers || is_cut_off);
         if is_unwanted && matches!(self.purpose, Purpose::Initial) {
             if is_invite {
                 branch.hang_up(&response, &self.request, self.winner == Some(index), node, now);
@@ -158,7 +211,7 @@ impl<R: Role> Context<R> {
         }
         self.readdress(&mut response, index, node, now);
         if is_first {
-            self.winner = Some(index);
+            (self.winner, self.answered_at) = (Some(index), now);
             self.accept(response, holder, node, now);
         } else {
             self.respond(&response, node, now);
@@ -199,8 +252,10 @@ impl<R: Role> Context<R> {
         now: Moment,
     ) {
         if self.link_to_caller() == Some(flow) {
-            // The hop before us is trying another replica, so this copy must stop ringing.
-            return self.end_cancelled(node, now);
+            return self.on_orphaned(node, now);
+        }
+        if self.link_of_cancel() == Some(flow) {
+            return self.end_lost_dialogs(None, self.branches.len(), node, now);
         }
         let live = self.live_index().and_then(|index| self.branches.get_mut(index));
         let Some(branch) = live.filter(|branch| branch.flow() == flow) else { return };
@@ -208,7 +263,7 @@ impl<R: Role> Context<R> {
         // that has the request can answer on a new one (RFC 3261 18.2.2).
         let goes_on =
             !flow.is_link() && (branch.has_response() || was_open && branch.send_again(node));
-        if !goes_on {
+        if !goes_on && !self.defers(node, now) {
             self.on_transport_error(node, now);
         }
     }
@@ -221,6 +276,7 @@ impl<R: Role> Context<R> {
             self.trying_at = None;
             self.respond(&self.request.reply(Status::TRYING), node, now);
         }
+        self.on_succession_timer(node, now);
         // The search goes first, so that a branch is not retransmitted as it is abandoned.
         self.on_search_timer(node, now);
         let live = self.live_index();
@@ -253,6 +309,8 @@ impl<R: Role> Context<R> {
         let live = self.live_index().and_then(|index| self.branches.get(index));
         let holder = live.map(|branch| branch.holder);
         self.settle(Some(self.request.reply(Status::REQUEST_TERMINATED)), holder, node, now);
+        self.was_cancelled = true;
+        self.end_lost_dialogs(None, self.branches.len(), node, now);
     }
 
     /// Sends the final response, if there is one to send, and cancels whatever is left.
@@ -287,6 +345,7 @@ impl<R: Role> Context<R> {
             Phase::Asking { .. }
             | Phase::Locating(_)
             | Phase::Accepting { .. }
+            | Phase::Deferring { .. }
             | Phase::Deciding => None,
         }
     }
@@ -294,12 +353,13 @@ impl<R: Role> Context<R> {
     /// The flows whose failure this context must hear of.
     pub(super) fn watched_flows(&self) -> [Option<Flow>; 2] {
         let live = self.live_index().and_then(|index| self.branches.get(index));
-        [live.map(Branch::flow), self.link_to_caller()]
+        [live.map(Branch::flow).or(self.link_of_cancel()), self.link_to_caller()]
     }
 
     pub(super) fn deadline(&self) -> Option<Moment> {
         let own = [
             self.trying_at,
+            self.succession_deadline(),
             self.upstream.as_ref().and_then(|upstream| upstream.transaction.deadline()),
             self.search.as_ref().and_then(|search| search.phase.deadline()),
         ];
@@ -310,22 +370,48 @@ impl<R: Role> Context<R> {
         self.search.is_none()
             && self.upstream.as_ref().is_none_or(|upstream| upstream.transaction.is_terminated())
             && self.branches.iter().all(Branch::is_terminated)
+            && self.predecessor.as_ref().is_none_or(|it| it.deadline().is_none())
     }
 
     pub(super) fn is_cancelled(&self) -> bool {
         self.search.as_ref().is_some_and(|search| matches!(search.phase, Phase::Cancelling { .. }))
     }
 
-    /// The link that an unanswered call came by.
+    pub(super) fn starts_call(&self) -> bool {
+        matches!(self.purpose, Purpose::Initial) && self.request.method() == Method::Invite
+    }
+
+    /// Whether it is an urgent request that a store or the next service has yet to take.
+    pub(super) fn is_in_hand(&self) -> bool {
+        let is_from_link = self.upstream.as_ref().is_some_and(|upstream| upstream.flow.is_link());
+        let is_urgent =
+            self.sender.is_some() || is_from_link && matches!(self.purpose, Purpose::Initial);
+        is_urgent
+            && match self.search.as_deref().map(|search| &search.phase) {
+                Some(Phase::Asking { .. }) => true,
+                Some(Phase::Trying(_)) => {
+                    self.branches.last().is_some_and(|it| it.flow().is_link() && !it.has_response())
+                }
+                _ => false,
+            }
+    }
+
+    /// The link that a call came by, until its sender is known to have a final response.
     fn link_to_caller(&self) -> Option<Flow> {
-        let is_call =
-            matches!(self.purpose, Purpose::Initial) && self.request.method() == Method::Invite;
-        let flow = self.upstream.as_ref()?.flow;
-        (is_call && self.search.is_some() && flow.is_link()).then_some(flow)
+        let upstream =
+            self.upstream.as_ref().filter(|it| it.flow.is_link() && it.lost_at.is_none())?;
+        let is_open = self.search.is_some() || upstream.transaction.awaits_ack();
+        (is_open && self.starts_call()).then_some(upstream.flow)
     }
 
     /// Makes a response from the `index`th branch fit to go upstream.
-    fn readdress(&self, response: &mut Message, index: usize, node: &mut Node<R>, now: Moment) {
+    pub(super) fn readdress(
+        &self,
+        response: &mut Message,
+        index: usize,
+        node: &mut Node<R>,
+        now: Moment,
+    ) {
         let (Some(upstream), Some(branch)) = (&self.upstream, self.branches.get(index)) else {
             return;
         };
@@ -340,12 +426,8 @@ impl<R: Role> Context<R> {
             self.request.method() == Method::Invite || response.headers.get(RECORD_ROUTE).is_some();
         match &self.purpose {
             Purpose::Initial if confirms && may_start_dialog => {
-                let ends = Ends {
-                    caller: upstream,
-                    callee: &branch.callee,
-                    callee_flow: branch.flow(),
-                    memo,
-                };
+                let callee_flow = branch.way_on(node).unwrap_or(branch.flow());
+                let ends = Ends { caller: upstream, callee: &branch.callee, callee_flow, memo };
                 node.rewrite_record_route(response, &self.request, &ends);
             }
             Purpose::InDialog(moving) if confirms => node.endorse_response(response, moving),
@@ -354,7 +436,7 @@ impl<R: Role> Context<R> {
         node.role.dispatch(response, upstream.party, memo);
     }
 
-    fn respond(&mut self, response: &Message, node: &mut Node<R>, now: Moment) {
+    pub(super) fn respond(&mut self, response: &Message, node: &mut Node<R>, now: Moment) {
         if let Some(upstream) = &mut self.upstream {
             upstream.respond(response, node, now);
         }

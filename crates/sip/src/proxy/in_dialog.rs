@@ -33,8 +33,11 @@ impl<R: Role> Node<R> {
     /// What the token in the request's top Route says.
     pub(super) fn open_token(&mut self, request: &mut Message) -> Result<Onward, Refusal> {
         undo_strict_routing(request);
-        let plain = self.tokens.open(route_token(request).ok_or(NO_TOKEN)?, &[request.call_id()]);
-        plain.and_then(|plain| Onward::decode(plain.as_slice()).ok()).ok_or(BAD_TOKEN)
+        self.unseal(route_token(request).ok_or(NO_TOKEN)?, request.call_id()).ok_or(BAD_TOKEN)
+    }
+
+    pub(super) fn unseal(&mut self, token: &str, call_id: &[u8]) -> Option<Onward> {
+        Onward::decode(self.tokens.open(token, &[call_id])?.as_slice()).ok()
     }
 
     /// Takes our Route off a request that came by `from`, and says where it goes.

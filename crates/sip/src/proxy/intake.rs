@@ -3,10 +3,14 @@
 use bytes::Bytes;
 use rand::Rng;
 
+use super::admission::Class;
+use super::branch_id::is_on_link;
 use super::context::{Context, Purpose};
+use super::detour::LINK_FIELD;
 use super::in_dialog::{Course, route_token};
 use super::moving::Moving;
 use super::role::{Arrival, Outcome, Party, Patience, Role, Step};
+use super::succession::{Kinship, Predecessor, link_hashers, merged, origin};
 use super::table::ContextId;
 use super::upstream::{ReturnPath, Upstream, transaction_id};
 use super::{Output, Proxy};
@@ -28,116 +32,184 @@ impl<R: Role> Proxy<R> {
         note: Option<R::Note>,
         now: Moment,
     ) {
-        let vetted = vet(&mut request, from);
+        if let Err(refusal) = vet(&mut request, from) {
+            return self.refuse_unread(request, from, refusal, now);
+        }
         let path = ReturnPath::stamp(&mut request, from);
-        let may_answer = request.method() != Method::Ack && request.headers.get(VIA).is_some();
-        let response = match vetted {
-            Ok(()) => self.take_in(request, from, note, path, now),
-            Err(refusal) if request.to_tag().is_some() => Some(request.refuse(refusal)),
-            Err(refusal) => Some(self.turn_away(&request, request.refuse(refusal), now)),
-        };
-        if let Some(response) = response.filter(|_| may_answer) {
-            path.send(response.to_bytes(), &mut self.node);
+        let [for_links, _] = link_hashers();
+        let hasher = if from.is_link() { for_links } else { self.hasher };
+        let Some(id) = transaction_id(&request, hasher) else { return };
+        if self.ends_in_transaction(id, &request, from, path, now) {
+            return;
+        }
+
+        let is_in_dialog = request.method() == Method::Ack
+            || request.to_tag().is_some()
+                && (!self.node.role.is_party_to(&request) || route_token(&request).is_some());
+        if !from.is_link() {
+            // A balancer that had no answer under overload would move the load to the next replica.
+            return match !is_in_dialog && is_ping(&request) {
+                true => self.open_initial(id, request, (from, path), None, None, now),
+                false => self.admit(id, request, (from, path), is_in_dialog, now),
+            };
+        }
+        // What comes by a link was admitted where it entered.
+        let class = if is_in_dialog { Class::InDialog } else { Class::Emergency };
+        match self.table_refusal(class, None).filter(|_| request.method() != Method::Ack) {
+            Some(refusal) => self.turn_away(&request, &request.refuse(refusal), path, now),
+            None if is_in_dialog => self.open_in_dialog(id, request, from, path, now),
+            None => self.open_initial(id, request, (from, path), note, None, now),
         }
     }
 
-    /// Gives the response, if the request ends here at once.
-    fn take_in(
+    /// Refuses a request that cannot be acted on.
+    pub(super) fn refuse_unread(
         &mut self,
-        request: Message,
+        mut request: Message,
         from: Flow,
-        note: Option<R::Note>,
+        refusal: Refusal,
+        now: Moment,
+    ) {
+        request.headers.mend_lines();
+        let path = ReturnPath::stamp(&mut request, from);
+        self.turn_away(&request, &request.refuse(refusal), path, now);
+    }
+
+    /// A CANCEL that a sibling has had, and has answered.
+    pub(super) fn on_offered_cancel(&mut self, cancel: &Message, now: Moment) {
+        if let Some(id) = transaction_id(cancel, self.hasher) {
+            self.cancel(id, cancel, now);
+        }
+    }
+
+    /// Takes a CANCEL, a retransmission or the ACK for a failure. Says whether it was one.
+    fn ends_in_transaction(
+        &mut self,
+        id: ContextId,
+        request: &Message,
+        from: Flow,
         path: ReturnPath,
         now: Moment,
-    ) -> Option<Message> {
-        let id = transaction_id(&request, self.hasher)?;
-        let (node, method) = (&mut self.node, request.method());
-        match (method, self.table.contains(id)) {
-            (Method::Cancel, false) => return Some(request.reply(Status::NO_SUCH_CALL)),
-            (Method::Cancel, true) => {
-                path.send(request.reply(Status::OK).to_bytes(), node);
-                self.table.update(id, |context| context.cancel(&request, node, now));
-                return None;
-            }
-            (Method::Ack, true) => {
-                let absorb = |context: &mut Context<R>| {
-                    context.upstream.as_mut().is_some_and(|up| up.transaction.absorb_ack(now))
+    ) -> bool {
+        let is_known = self.table.contains(id) || self.admission.contains(id);
+        let node = &mut self.node;
+        match request.method() {
+            Method::Cancel => {
+                let is_ringing = self.table.update(id, |context| context.search.is_some());
+                let is_offered = is_ringing != Some(true) && node.offer_to_siblings(request, from);
+                let status = if is_known || is_offered { Status::OK } else { Status::NO_SUCH_CALL };
+                path.send(request.reply(status).to_bytes(), node);
+                // One from a sender that has been replaced must not end its successor's call.
+                let is_current = |context: &mut Context<R>| {
+                    context.upstream.as_ref().is_some_and(|upstream| upstream.flow == from)
                 };
-                if self.table.update(id, absorb)? {
-                    return None;
+                if !from.is_link() || self.table.update(id, is_current) == Some(true) {
+                    self.cancel(id, request, now);
                 }
+                true
             }
-            (_, true) => {
+            _ if !is_known => false,
+            Method::Ack => {
+                let absorb = |context: &mut Context<R>| {
+                    let upstream =
+                        context.upstream.as_mut().filter(|it| !from.is_link() || it.flow == from);
+                    upstream.is_none_or(|upstream| upstream.transaction.absorb_ack(now))
+                };
+                self.table.update(id, absorb).unwrap_or(true)
+            }
+            _ => {
                 self.table.update(id, |context| {
                     context.upstream.iter().for_each(|upstream| upstream.on_retransmission(node));
                 });
-                return None;
+                true
             }
-            (_, false) => {}
-        }
-
-        let is_in_dialog = request.to_tag().is_some()
-            && (!self.node.role.is_party_to(&request) || route_token(&request).is_some());
-        match is_in_dialog || method == Method::Ack {
-            true => self.open_in_dialog(id, request, from, path, now),
-            false => self.open_initial(id, request, from, note, path, now),
         }
     }
 
-    fn open_initial(
+    fn cancel(&mut self, id: ContextId, cancel: &Message, now: Moment) {
+        if let Some(waiting) = self.admission.remove(id) {
+            let response = waiting.request.reply(Status::REQUEST_TERMINATED);
+            return self.turn_away(&waiting.request, &response, waiting.path, now);
+        }
+        self.table.update(id, |context| context.cancel(cancel, &mut self.node, now));
+    }
+
+    /// See [`Context::sender`] for `sender`.
+    pub(super) fn open_initial(
         &mut self,
         id: ContextId,
         mut request: Message,
-        from: Flow,
+        (from, path): (Flow, ReturnPath),
         note: Option<R::Note>,
-        path: ReturnPath,
+        sender: Option<u64>,
         now: Moment,
-    ) -> Option<Message> {
+    ) {
         let is_trusted = self.screen_unless_trusted(&mut request, from, true);
         let route = self.take_own_route(&mut request);
         if let Some(response) = self.answer_in_place(&mut request, false, from) {
-            return Some(self.turn_away(&request, response, now));
+            return self.turn_away(&request, &response, path, now);
         }
+        let party = party(from, !is_trusted);
+        let upstream =
+            Upstream::new(&request, path, party, self.node.way_back(&request, path, party));
+
+        let is_inner_call = from.is_link() && request.method() == Method::Invite;
+        let origin = is_inner_call.then(|| origin(&request, self.hasher)).flatten();
+        let first =
+            origin.and_then(|it| Some((it, self.table.update(it, |c| c.kinship(&request))?)));
+        match first {
+            None | Some((_, Kinship::Unrelated)) => {}
+            Some((_, Kinship::Duplicate)) => {
+                return path.send(merged(&request).to_bytes(), &mut self.node);
+            }
+            Some((first, Kinship::Successor)) => {
+                self.table.update(first, |context| {
+                    context.aliases.push(id);
+                    context.adopt(request, upstream, note, &mut self.node, now);
+                });
+                return;
+            }
+        }
+        let predecessor =
+            (is_inner_call && self.node.hides_topology).then(|| Predecessor::of(&request));
+        let predecessor = predecessor.flatten().filter(|it| !self.table.contains(it.id));
+
         let node = &mut self.node;
-        let source = node.source(path.flow, path.behind_nat);
-        let (call, step) =
-            node.role.begin(&request, Arrival { flow: from, source, is_trusted, route, note }, now);
+        let (source, is_repeat) = (node.source(path.flow, path.behind_nat), predecessor.is_some());
+        let arrival = Arrival { flow: from, source, is_trusted, route, note, is_repeat };
+        let (call, step) = node.role.begin(&request, arrival, now);
         if let Step::Respond(response) = step {
             let outcome = Outcome { response: &response, holder: None, heard_at: now };
             node.outputs.extend(node.role.conclude(call, outcome, now).map(Output::Report));
-            return Some(*response);
+            return path.send(response.to_bytes(), node);
         }
-        let party = party(from, !is_trusted);
-        let upstream = Upstream::new(&request, path, party, node.way_back(&request, path, party));
-        let mut context = Context::new(
-            id,
-            self.random.next_u64(),
-            Purpose::Initial,
-            request,
-            Some(upstream),
-            Bytes::new(),
-        );
+        let [_, for_secrets] = link_hashers();
+        let secret = is_inner_call.then(|| transaction_id(&request, for_secrets)).flatten();
+        let secret = secret.unwrap_or_else(|| self.random.next_u64());
+        let mut context =
+            Context::new(id, secret, Purpose::Initial, request, Some(upstream), Bytes::new());
+        context.aliases = origin.into_iter().chain(predecessor.as_ref().map(|it| it.id)).collect();
+        (context.predecessor, context.sender) = (predecessor.map(Box::new), sender);
         context.acknowledge_receipt(node, now);
         context.begin(call, step, node, now);
         self.table.insert(context);
-        None
     }
 
-    fn open_in_dialog(
+    pub(super) fn open_in_dialog(
         &mut self,
         id: ContextId,
         mut request: Message,
         from: Flow,
         path: ReturnPath,
         now: Moment,
-    ) -> Option<Message> {
+    ) {
         let onward = match self.node.open_token(&mut request) {
             Ok(onward) => onward,
-            Err(refusal) => return Some(request.refuse(refusal)),
+            Err(refusal) => return self.turn_away(&request, &request.refuse(refusal), path, now),
         };
         self.screen_unless_trusted(&mut request, from, !onward.is_from_source());
         if let Some(response) = self.answer_in_place(&mut request, true, from) {
-            return Some(response);
+            return self.turn_away(&request, &response, path, now);
         }
         let (party, memo) = (party(from, onward.is_from_source()), onward.memo.clone());
         self.node.role.continued(&request, party, &memo, now);
@@ -148,7 +220,6 @@ impl<R: Role> Proxy<R> {
             .then(|| (id, Upstream::new(&request, path, party, way_back.flatten())));
         let course = self.node.course(&mut request, onward, from, path);
         self.pursue(request, upstream, course, memo, now);
-        None
     }
 
     /// Sends a request in a dialog on its course.
@@ -176,10 +247,20 @@ impl<R: Role> Proxy<R> {
         self.table.insert(context);
     }
 
-    fn turn_away(&mut self, request: &Message, response: Message, now: Moment) -> Message {
-        let report = self.node.role.refused(request, &response, now);
-        self.node.outputs.extend(report.map(Output::Report));
-        response
+    fn turn_away(&mut self, request: &Message, response: &Message, path: ReturnPath, now: Moment) {
+        if request.to_tag().is_none() {
+            self.record_refusal(request, response, now);
+        }
+        if request.method() != Method::Ack && request.headers.get(VIA).is_some() {
+            path.send(response.to_bytes(), &mut self.node);
+        }
+    }
+
+    pub(super) fn record_refusal(&mut self, request: &Message, response: &Message, now: Moment) {
+        if request.method() != Method::Ack {
+            let report = self.node.role.refused(request, response, now);
+            self.node.outputs.extend(report.map(Output::Report));
+        }
     }
 
     /// Says whether the sender is trusted.
@@ -203,11 +284,8 @@ impl<R: Role> Proxy<R> {
 
     /// With the Vias hidden, the hops before this one cannot see a loop (RFC 3261 16.3 step 4).
     fn has_passed_here(&self, request: &Message) -> bool {
-        let outside = request
-            .headers
-            .list(VIA)
-            .filter(|via| !via.starts_with(b"SIP/2.0/GRPC"))
-            .filter_map(Via::parse);
+        let outside =
+            request.headers.list(VIA).filter(|via| !is_on_link(via)).filter_map(Via::parse);
         outside.into_iter().any(|via| self.node.network.is_our_address(via.host, via.port))
     }
 
@@ -272,11 +350,6 @@ impl<R: Role> Proxy<R> {
             response.headers.append(UNSUPPORTED, required.join(&b", "[..]));
             return Some(response);
         }
-        // The calls that are up must still be able to end.
-        let room = self.max_transactions.saturating_mul(if in_dialog { 2 } else { 1 });
-        if self.table.len() >= room && request.method() != Method::Ack {
-            return refuse(request, Status::SERVICE_UNAVAILABLE, "the transaction table is full");
-        }
         request.headers.set(MAX_FORWARDS, itoa::Buffer::new().format(hops_left));
         None
     }
@@ -290,7 +363,12 @@ fn is_ping(request: &Message) -> bool {
 
 /// What comes by a link was vetted where it entered.
 pub(super) fn vet(message: &mut Message, from: Flow) -> Result<(), Refusal> {
-    if from.is_link() { Ok(()) } else { message.vet() }
+    if from.is_link() {
+        return Ok(());
+    }
+    message.vet()?;
+    message.headers.remove(LINK_FIELD);
+    Ok(())
 }
 
 fn party(from: Flow, is_source: bool) -> Party {

@@ -18,6 +18,11 @@ pub(super) fn link_host(service: &str) -> String {
     [service, LINK_DOMAIN].concat()
 }
 
+/// The service that a [`link_host`] names.
+pub(super) fn service_at(host: Host<'_>) -> Option<&str> {
+    if let Host::Name(name) = host { name.strip_suffix(LINK_DOMAIN) } else { None }
+}
+
 /// Where a URI points.
 pub(super) enum Located {
     At(Vec<Flow>),

@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 
 use bytes::Bytes;
 
+use super::detour::RecentAcks;
 use super::network::Network;
 use super::replicas::Replicas;
 use super::role::Role;
@@ -19,6 +20,9 @@ pub(super) struct Node<R: Role> {
     pub(super) hides_topology: bool,
     pub(super) network: Network,
     pub(super) replicas: Replicas,
+    /// It has been linked to another replica of its own service.
+    pub(super) has_had_siblings: bool,
+    pub(super) acks: RecentAcks,
     pub(super) tokens: Sealer,
     /// The caller empties this after every batch of inputs.
     pub(super) outputs: VecDeque<Output<R>>,

@@ -17,6 +17,8 @@ struct Entry {
     flow: Flow,
     replica: Replica,
     draining: bool,
+    /// It has more calls in hand than it wants.
+    busy: bool,
     /// It let a request go unanswered, and has not been heard from since.
     silent: bool,
 }
@@ -28,7 +30,7 @@ pub(super) struct Replicas {
 
 impl Replicas {
     pub(super) fn add(&mut self, flow: Flow, replica: Replica) {
-        self.entries.push(Entry { flow, replica, draining: false, silent: false });
+        self.entries.push(Entry { flow, replica, draining: false, busy: false, silent: false });
     }
 
     pub(super) fn remove(&mut self, flow: Flow) {
@@ -37,6 +39,26 @@ impl Replicas {
 
     pub(super) fn mark_draining(&mut self, flow: Flow) {
         self.entries.iter_mut().filter(|e| e.flow == flow).for_each(|e| e.draining = true);
+    }
+
+    pub(super) fn mark_busy(&mut self, flow: Flow, busy: bool) {
+        self.entries.iter_mut().filter(|e| e.flow == flow).for_each(|e| e.busy = busy);
+    }
+
+    pub(super) fn is_draining(&self, flow: Flow) -> bool {
+        self.entries.iter().any(|entry| entry.flow == flow && entry.draining)
+    }
+
+    /// Whether some service has no replica that is both responsive and not busy.
+    pub(super) fn is_a_service_busy(&self) -> bool {
+        self.entries
+            .iter()
+            .filter(|entry| entry.busy)
+            .any(|busy| self.of(&busy.replica.service).all(|other| other.busy || other.silent))
+    }
+
+    fn of(&self, service: &str) -> impl Iterator<Item = &Entry> {
+        self.entries.iter().filter(move |entry| entry.replica.service == service)
     }
 
     pub(super) fn mark_silent(&mut self, flow: Flow, silent: bool) {
@@ -61,12 +83,12 @@ impl Replicas {
         preferred: Option<u64>,
         call_id: &[u8],
     ) -> Vec<Flow> {
-        let mut entries: Vec<&Entry> =
-            self.entries.iter().filter(|entry| entry.replica.service == service).collect();
+        let mut entries: Vec<&Entry> = self.of(service).collect();
         entries.sort_by_cached_key(|entry| {
             let mut hasher = DefaultHasher::new();
             (entry.replica.id, call_id).hash(&mut hasher);
-            (entry.silent, Some(entry.replica.id) != preferred, entry.draining, hasher.finish())
+            let is_other = Some(entry.replica.id) != preferred;
+            (entry.silent, entry.draining, is_other, entry.busy, hasher.finish())
         });
         entries.dedup_by_key(|entry| entry.replica.id);
         entries.iter().map(|entry| entry.flow).collect()

@@ -27,6 +27,21 @@ pub trait Role: Sized {
     /// The option tags in Proxy-Require that the role takes upon itself.
     const EXTENSIONS: &[&str] = &[];
 
+    /// How long a call goes on ringing once the link that it came by is lost, for the hop before
+    /// to send it again by another.
+    const ORPHAN_GRACE: Duration = Duration::ZERO;
+
+    /// How a request from outside any dialog ranks under overload. It must be quick.
+    fn urgency(&mut self, _request: &Message, _from: Flow, _source: &Source) -> Urgency {
+        Urgency::Ordinary
+    }
+
+    /// A request is past the limits of [`Message::parse`]. Unless this mends that, it gets 513.
+    fn lighten(&self, _request: &mut Message) {}
+
+    /// The call has come again by another link, with this note, and goes on as it is.
+    fn adopted(&mut self, _call: &mut Self::Call, _note: Self::Note) {}
+
     /// Whether `request` comes from a peer that may say what only the network may say.
     fn trusts(&mut self, _request: &Message, _from: Flow) -> bool {
         false
@@ -124,6 +139,25 @@ pub trait Role: Sized {
     ) -> Option<Self::Report>;
 }
 
+/// See [`Role::urgency`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Urgency {
+    /// It is refused first.
+    Ordinary,
+    /// It goes first.
+    Emergency {
+        /// Names its sender, if that has authenticated. Otherwise its address does.
+        identity: Option<u128>,
+    },
+}
+
+impl Urgency {
+    /// An emergency whose sender is known by its address, or else ordinary.
+    pub fn anonymous_if(is_urgent: bool) -> Self {
+        if is_urgent { Self::Emergency { identity: None } } else { Self::Ordinary }
+    }
+}
+
 /// Something that no arriving request is waiting for.
 pub enum Initiative<R: Role> {
     /// Send a request of the role's own, with no Via, by its Route or Request-URI. How it fares
@@ -159,6 +193,8 @@ pub struct Arrival<Note> {
     pub route: Option<String>,
     /// What the sender passed beside it, on a link.
     pub note: Option<Note>,
+    /// A replica that is lost had it before, and may have sent it on.
+    pub is_repeat: bool,
 }
 
 /// A kind of sender or receiver.

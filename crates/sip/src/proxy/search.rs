@@ -4,7 +4,10 @@ use std::borrow::Cow;
 use std::collections::VecDeque;
 use std::net::SocketAddr;
 
-use super::branch::{Branch, BranchId};
+use bytes::Bytes;
+
+use super::branch::Branch;
+use super::branch_id::BranchId;
 use super::context::{Context, Purpose};
 use super::network::Located;
 use super::node::Node;
@@ -43,6 +46,12 @@ pub(super) enum Phase {
     Cancelling {
         until: Moment,
     },
+    /// See [`Context::defers`].
+    Deferring {
+        until: Moment,
+        /// The caller will most likely have been told, so a replica that is back must not ring.
+        is_final: bool,
+    },
     /// A 2xx waits for the answer to the question that it raised.
     Accepting {
         until: Moment,
@@ -76,9 +85,10 @@ impl Phase {
     pub(super) fn deadline(&self) -> Option<Moment> {
         match self {
             Self::Deciding => None,
-            Self::Asking { until } | Self::Cancelling { until } | Self::Accepting { until, .. } => {
-                Some(*until)
-            }
+            Self::Asking { until }
+            | Self::Cancelling { until }
+            | Self::Deferring { until, .. }
+            | Self::Accepting { until, .. } => Some(*until),
             Self::Locating(watch) | Self::Trying(watch) => watch.deadline(),
         }
     }
@@ -238,14 +248,21 @@ impl<R: Role> Context<R> {
     }
 
     pub(super) fn on_search_timer(&mut self, node: &mut Node<R>, now: Moment) {
-        let Some(search) = self.search.as_deref().filter(|s| is_due(s.phase.deadline(), now))
+        let Some(search) = self.search.as_deref_mut().filter(|s| is_due(s.phase.deadline(), now))
         else {
             return;
         };
         match search.phase {
             Phase::Deciding => {}
             Phase::Asking { .. } | Phase::Accepting { .. } => {
-                self.on_answer(search.steps, None, node, now)
+                let step = search.steps;
+                self.on_answer(step, None, node, now)
+            }
+            Phase::Deferring { is_final, .. } => {
+                if let Some(forwarding) = search.forwarding.as_mut().filter(|_| is_final) {
+                    (forwarding.service, forwarding.flows) = Default::default();
+                }
+                self.fail(Cause::Unreachable, node, now);
             }
             Phase::Cancelling { .. } => self.end_cancelled(node, now),
             Phase::Locating(watch) | Phase::Trying(watch) => {
@@ -261,10 +278,11 @@ impl<R: Role> Context<R> {
             forwarding: Some(ref mut forwarding),
             ..
         }) = self.search.as_deref_mut()
-            && let Some(branch) = self.branches.last_mut().filter(|branch| !branch.has_response())
+            && self.branches.last().is_some_and(|branch| !branch.has_response())
             && let Some(udp) = forwarding.fallback.take()
         {
-            branch.abandon(node, now);
+            // It keeps its Via branch, so a peer that has had it after all sees no second call.
+            self.branches.pop();
             node.network.note_tcp_refusal(udp.remote(), now);
             forwarding.flows.push_front(udp);
             return self.try_next_address(watch, node, now);
@@ -277,7 +295,14 @@ impl<R: Role> Context<R> {
         if self.is_cancelled() {
             return self.end_cancelled(node, now);
         }
-        let live = self.live_index().and_then(|index| self.branches.get_mut(index));
+        if self.is_orphan() {
+            return self.end_orphan(node, now);
+        }
+        let is_deferred =
+            matches!(self.search.as_deref(), Some(Search { phase: Phase::Deferring { .. }, .. }));
+        let index =
+            if is_deferred { self.branches.len().checked_sub(1) } else { self.live_index() };
+        let live = index.and_then(|index| self.branches.get_mut(index));
         let Some(search) = self.search.as_deref_mut() else { return };
         let flow = live.map(|branch| {
             branch.abandon(node, now);
@@ -350,6 +375,7 @@ impl<R: Role> Context<R> {
     }
 
     fn try_next_address(&mut self, mut watch: Watch, node: &mut Node<R>, now: Moment) {
+        let hints = self.hints_for_link();
         let Some(search) = self.search.as_deref_mut() else { return };
         search.phase = Phase::Deciding;
         let next = search.forwarding.as_mut().and_then(|f| Some((f.flows.pop_front()?, f)));
@@ -372,14 +398,19 @@ impl<R: Role> Context<R> {
         if node.hides_topology {
             request.headers.remove(VIA);
         }
-        let branch =
-            BranchId { context: self.id, secret: self.secret, index: self.branches.len() }.param();
-        let via = |flow: Flow| {
-            let rport = if flow.is_reliable() { "" } else { ";rport" };
+        let replica = (!node.hides_topology).then_some(node.replica);
+        let id =
+            BranchId { context: self.id, secret: self.secret, index: self.branches.len(), replica };
+        let via = |node: &Node<R>, flow: Flow, id: BranchId| {
+            let more = match flow {
+                Flow::Link { .. } => hints.as_str(),
+                Flow::Sip { transport: Transport::Udp, .. } => ";rport",
+                Flow::Sip { .. } => "",
+            };
             let sender = node.network.our_address(flow);
-            ["SIP/2.0/", flow.transport_name(), " ", sender, ";branch=", &branch, rport].concat()
+            ["SIP/2.0/", flow.transport_name(), " ", sender, ";branch=", &id.param(), more].concat()
         };
-        request.headers.prepend(VIA, via(flow));
+        request.headers.prepend(VIA, via(node, flow, id));
 
         // An ACK has no transaction that could fall back, so it takes TCP only where that works.
         let tcp = flow.over(Transport::Tcp);
@@ -389,23 +420,32 @@ impl<R: Role> Context<R> {
             (may_move && node.network.wants_tcp(flow, request.wire_length(), now)).then_some(flow);
         if forwarding.fallback.is_some() {
             flow = tcp;
-            request.headers.replace_first(VIA, via(flow));
+            request.headers.replace_first(VIA, via(node, flow, id));
         }
 
         if !flow.is_reliable() && request.wire_length() > LARGEST_DATAGRAM {
             return self.fail(Cause::TooLarge, node, now);
         }
+        let holder = Holder { attempt: forwarding.attempt, flow };
+        if let Some(predecessor) = &mut self.predecessor {
+            let mut theirs = forwarding.request.clone();
+            theirs.headers.set(VIA, via(node, flow, predecessor.counterpart(id)));
+            let (wire, memo) = (theirs.to_bytes(), Bytes::new());
+            let branch = Branch::new(holder, callee.clone(), memo, wire, method, now);
+            predecessor.cancel(id.index, branch, node, now);
+        }
         let wire = request.to_bytes();
         node.send(flow, wire.clone(), forwarding.note.clone().filter(|_| flow.is_link()));
         if method == Method::Ack {
+            node.acks.note(flow, wire, now);
             return self.settle(None, None, node, now);
         }
         if forwarding.flows.is_empty() {
             watch.on_last_address(now);
         }
-        let holder = Holder { attempt: forwarding.attempt, flow };
         self.branches.reserve_exact(1);
-        self.branches.push(Branch::new(holder, callee, self.memo.clone(), wire, method, now));
+        let branch = Branch::new(holder, callee, self.memo.clone(), wire, method, now);
+        self.branches.push_mut(branch).service = forwarding.service.clone();
         search.phase = Phase::Trying(watch);
     }
 }

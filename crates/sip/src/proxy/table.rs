@@ -8,8 +8,8 @@ use super::role::Role;
 
 use crate::{Flow, Moment};
 
-/// A keyed hash of the server transaction, or random where there is none. Nobody outside can
-/// make two collide.
+/// A hash of the server transaction, or random where there is none. Nobody outside can make two
+/// collide: it has a key, or else covers the secret in the branch of one of our own services.
 pub(super) type ContextId = u64;
 
 /// Deadlines are rounded up to this, so that a busy proxy wakes for many at once.
@@ -20,24 +20,34 @@ struct Entry<R: Role> {
     /// What the indexes hold for this context.
     wakes: Option<Moment>,
     watches: [Option<Flow>; 2],
+    aliases: usize,
     is_pending: bool,
+    is_in_hand: bool,
 }
 
 pub(super) struct Table<R: Role> {
     entries: foldhash::HashMap<ContextId, Box<Entry<R>>>,
+    /// See [`Context::aliases`].
+    aliases: foldhash::HashMap<ContextId, ContextId>,
+    /// How many contexts each [`Context::sender`] has.
+    by_sender: foldhash::HashMap<u64, usize>,
     watchers: foldhash::HashMap<Flow, foldhash::HashSet<ContextId>>,
     /// May still name a context whose deadline has moved on, or that is gone.
     wakes: BTreeMap<Moment, Vec<ContextId>>,
     pending: usize,
+    in_hand: usize,
 }
 
 impl<R: Role> Table<R> {
     pub(super) fn new() -> Self {
         Self {
             entries: foldhash::HashMap::default(),
+            aliases: foldhash::HashMap::default(),
+            by_sender: foldhash::HashMap::default(),
             watchers: foldhash::HashMap::default(),
             wakes: BTreeMap::new(),
             pending: 0,
+            in_hand: 0,
         }
     }
 
@@ -47,7 +57,11 @@ impl<R: Role> Table<R> {
             return;
         }
 
-        let entry = Entry { context, wakes: None, watches: [None; 2], is_pending: false };
+        if let Some(sender) = context.sender {
+            *self.by_sender.entry(sender).or_default() += 1;
+        }
+        let (watches, is_pending, is_in_hand) = ([None; 2], false, false);
+        let entry = Entry { context, wakes: None, watches, aliases: 0, is_pending, is_in_hand };
         self.entries.insert(id, Box::new(entry));
         self.update(id, |_| ());
     }
@@ -58,6 +72,7 @@ impl<R: Role> Table<R> {
         id: ContextId,
         change: impl FnOnce(&mut Context<R>) -> T,
     ) -> Option<T> {
+        let id = self.aliases.get(&id).copied().unwrap_or(id);
         let entry = self.entries.get_mut(&id)?;
         let result = change(&mut entry.context);
 
@@ -65,6 +80,12 @@ impl<R: Role> Table<R> {
             entry.context.search.is_some() && !matches!(entry.context.purpose, Purpose::Own);
         self.pending = self.pending + usize::from(is_pending) - usize::from(entry.is_pending);
         entry.is_pending = is_pending;
+        let is_in_hand = entry.context.is_in_hand();
+        self.in_hand = self.in_hand + usize::from(is_in_hand) - usize::from(entry.is_in_hand);
+        entry.is_in_hand = is_in_hand;
+
+        self.aliases.extend(entry.context.aliases.iter().skip(entry.aliases).map(|it| (*it, id)));
+        entry.aliases = entry.context.aliases.len();
 
         let watches = entry.context.watched_flows();
         if watches != entry.watches {
@@ -83,7 +104,7 @@ impl<R: Role> Table<R> {
         }
 
         if entry.context.is_terminated() {
-            self.entries.remove(&id);
+            self.remove(id);
         } else if let Some(wake) = entry.context.deadline().map(|at| at.round_up(TICK))
             && entry.wakes.is_none_or(|planned| wake < planned)
         {
@@ -93,14 +114,51 @@ impl<R: Role> Table<R> {
         Some(result)
     }
 
+    fn remove(&mut self, id: ContextId) {
+        let Some(Entry { context, .. }) = self.entries.remove(&id).map(|entry| *entry) else {
+            return;
+        };
+        for alias in context.aliases {
+            if self.aliases.get(&alias) == Some(&id) {
+                self.aliases.remove(&alias);
+            }
+        }
+        if let Some(sender) = context.sender
+            && let Some(count) = self.by_sender.get_mut(&sender)
+        {
+            *count -= 1;
+            if *count == 0 {
+                self.by_sender.remove(&sender);
+            }
+        }
+    }
+
     pub(super) fn contains(&self, id: ContextId) -> bool {
-        self.entries.contains_key(&id)
+        self.entries.contains_key(&id) || self.aliases.contains_key(&id)
+    }
+
+    /// How many emergency requests of `sender` still have a transaction.
+    pub(super) fn open_for(&self, sender: u64) -> usize {
+        self.by_sender.get(&sender).copied().unwrap_or(0)
+    }
+
+    /// See [`Context::is_in_hand`].
+    pub(super) fn in_hand(&self) -> usize {
+        self.in_hand
     }
 
     /// Sorted, so that the same inputs always give the same outputs.
     pub(super) fn watching(&self, flow: Flow) -> Vec<ContextId> {
         let mut ids: Vec<ContextId> =
             self.watchers.get(&flow).into_iter().flatten().copied().collect();
+        ids.sort_unstable();
+        ids
+    }
+
+    /// Sorted too. It looks at every context.
+    pub(super) fn ids_where(&self, holds: impl Fn(&Context<R>) -> bool) -> Vec<ContextId> {
+        let found = self.entries.iter().filter(|(_, entry)| holds(&entry.context));
+        let mut ids: Vec<ContextId> = found.map(|(id, _)| *id).collect();
         ids.sort_unstable();
         ids
     }

@@ -11,13 +11,22 @@ use super::table::ContextId;
 use super::token::Next;
 use crate::header::VIA;
 use crate::transaction::ServerTransaction;
-use crate::{DEFAULT_PORT, Flow, Host, Message, Method, Moment};
+use crate::{DEFAULT_PORT, Flow, Host, Message, Method, Moment, Status, Transport, Via};
 
 /// Identifies a server transaction (RFC 3261 17.2.3). ACK and CANCEL give their INVITE's id.
 ///
 /// The Call-ID and CSeq count too, so it serves senders whose branches are not unique.
-pub(super) fn transaction_id(request: &Message, mut hasher: SipHasher13) -> Option<ContextId> {
-    let ((sender, branch), (sequence, method)) = (request.sender_and_branch()?, request.cseq()?);
+pub(super) fn transaction_id(request: &Message, hasher: SipHasher13) -> Option<ContextId> {
+    id_on_branch(request, request.sender_and_branch()?.1, hasher)
+}
+
+/// The id that `request` would have, if `branch` were in its top Via.
+pub(super) fn id_on_branch(
+    request: &Message,
+    branch: &str,
+    mut hasher: SipHasher13,
+) -> Option<ContextId> {
+    let ((sender, _), (sequence, method)) = (request.sender_and_branch()?, request.cseq()?);
     let method = if matches!(method, "ACK" | "CANCEL") { "INVITE" } else { method };
     (sender, branch, request.call_id(), sequence, method).hash(&mut hasher);
     Some(hasher.finish())
@@ -53,6 +62,18 @@ impl ReturnPath {
         Self { flow, via_port, behind_nat: other_ip || other_port }
     }
 
+    /// The path that [`Self::stamp`] gave for a request on UDP, from the Via that it left.
+    pub(super) fn of_stamped(via: &Via<'_>, (interface, port): (u8, u16)) -> Option<Self> {
+        let stated = if let Host::Ip(ip) = via.host { Some(ip) } else { None };
+        let (ip, via_port) = (via.received().or(stated)?, via.port.unwrap_or(DEFAULT_PORT));
+        let flow = Flow::Sip { transport: Transport::Udp, interface, remote: (ip, port).into() };
+        Some(Self { flow, via_port, behind_nat: false })
+    }
+
+    pub(super) fn of_link(link: Flow) -> Self {
+        Self { flow: link, via_port: link.remote().port(), behind_nat: false }
+    }
+
     pub(super) fn send<R: Role>(&self, wire: Bytes, node: &mut Node<R>) {
         let closed =
             self.flow.is_reliable() && !self.flow.is_link() && !node.network.is_open(self.flow);
@@ -66,6 +87,8 @@ pub(super) struct Upstream {
     /// How a dialog that this request starts reaches its sender.
     pub(super) way_back: Option<Next>,
     pub(super) transaction: ServerTransaction,
+    /// When its link was found to be gone. Final responses then go through another replica.
+    pub(super) lost_at: Option<Moment>,
     path: ReturnPath,
 }
 
@@ -78,13 +101,18 @@ impl Upstream {
     ) -> Self {
         let is_invite = request.method() == Method::Invite;
         let transaction = ServerTransaction::new(is_invite, path.flow.is_reliable());
-        Self { flow: path.flow, party, way_back, transaction, path }
+        Self { flow: path.flow, party, way_back, transaction, lost_at: None, path }
     }
 
     pub(super) fn respond<R: Role>(&mut self, response: &Message, node: &mut Node<R>, now: Moment) {
-        let wire =
-            response.status().and_then(|s| self.transaction.respond(s, response.to_bytes(), now));
+        let status = response.status().filter(|it| self.lost_at.is_none() || *it >= Status::OK);
+        let wire = status.and_then(|it| self.transaction.respond(it, response.to_bytes(), now));
         self.send(wire, node);
+    }
+
+    pub(super) fn lose(&mut self, now: Moment) {
+        self.lost_at.get_or_insert(now);
+        self.transaction.lose_reliability(now);
     }
 
     pub(super) fn on_retransmission<R: Role>(&self, node: &mut Node<R>) {
@@ -97,8 +125,14 @@ impl Upstream {
     }
 
     fn send<R: Role>(&self, wire: Option<Bytes>, node: &mut Node<R>) {
-        if let Some(wire) = wire {
-            self.path.send(wire, node);
+        match (wire, self.lost_at, &self.way_back) {
+            (None, ..) => {}
+            (Some(wire), Some(_), Some(Next::Replica(to))) => {
+                if let Some(link) = node.replicas.ranked(&to.service, Some(to.id), b"").first() {
+                    node.send(*link, wire, None);
+                }
+            }
+            (Some(wire), ..) => self.path.send(wire, node),
         }
     }
 }

@@ -22,10 +22,6 @@ impl Way {
         Self { located, callee, route: String::new(), service: Cow::default() }
     }
 
-    pub(super) fn to_link(link: Flow) -> Self {
-        Self::new(Located::At(vec![link]), Callee::Replica)
-    }
-
     pub(super) fn to_replicas(flows: Vec<Flow>, service: impl Into<Cow<'static, str>>) -> Self {
         Self { service: service.into(), ..Self::new(Located::At(flows), Callee::Replica) }
     }

@@ -104,11 +104,11 @@ impl ClientTransaction {
         self.state == State::Terminated
     }
 
-    fn is_pending(&self) -> bool {
+    pub(crate) fn is_pending(&self) -> bool {
         matches!(self.state, State::Trying | State::Proceeding)
     }
 
-    fn proceed(&mut self) {
+    pub(crate) fn proceed(&mut self) {
         if self.state == State::Trying {
             match &mut self.backoff {
                 _ if self.is_invite => (self.backoff, self.ends) = (None, None),

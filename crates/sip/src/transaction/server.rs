@@ -74,6 +74,18 @@ impl ServerTransaction {
         self.state != State::Accepted
     }
 
+    /// Whether a failure has been sent to an INVITE, and is not known to have arrived.
+    pub(crate) fn awaits_ack(&self) -> bool {
+        self.is_invite && self.state == State::Completed
+    }
+
+    /// Its responses can now be lost, so a failure is repeated as on UDP.
+    pub(crate) fn lose_reliability(&mut self, now: Moment) {
+        if std::mem::take(&mut self.reliable) && self.awaits_ack() {
+            self.backoff = Backoff::start(false, now);
+        }
+    }
+
     /// Ends the transaction with no final response (RFC 4320 4.2).
     pub(crate) fn drop_request(&mut self, now: Moment) {
         self.last = None;

@@ -6,7 +6,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
-use futures_util::StreamExt;
+use futures_util::{Stream, StreamExt};
 use hyper_util::rt::TokioIo;
 use tokio::net::{TcpListener, TcpStream};
 use tokio::time::{Instant, sleep, timeout};
@@ -14,16 +14,19 @@ use tonic::service::Routes;
 use tonic::transport::server::TcpIncoming;
 use tonic::transport::{Channel, Endpoint, Error, Server};
 
-use crate::CertificateError;
 use crate::tls::MutualTls;
+use crate::{CertificateError, Seats};
 
 /// A quiet connection is pinged this often, and dropped if the reply takes [`PING_LIMIT`].
-const PING_EVERY: Duration = Duration::from_secs(1);
-const PING_LIMIT: Duration = Duration::from_secs(3);
+/// Together they are how long a call can ring at a frozen replica before it is rung again.
+const PING_EVERY: Duration = Duration::from_millis(500);
+const PING_LIMIT: Duration = Duration::from_millis(2500);
 /// With the TLS handshake, at either end.
 const CONNECT_LIMIT: Duration = Duration::from_secs(1);
-/// Handshakes at one time. Further connections wait in the kernel's queue.
-const MAX_HANDSHAKES: usize = 1024;
+/// Handshakes at one time.
+const MAX_HANDSHAKES: usize = 256;
+/// The length of what an HTTP/2 client sends first (RFC 9113 3.4). Pings start only after it.
+const PREFACE: usize = 24;
 /// A peer that is refused tries again ten times a second.
 const REFUSAL_LOG_EVERY: Duration = Duration::from_secs(10);
 /// After running out of files, say.
@@ -57,29 +60,16 @@ impl Security {
             .http2_keepalive_timeout(Some(PING_LIMIT))
             .add_routes(routes);
         let incoming = TcpIncoming::from(listener).with_nodelay(Some(true));
-        let Some(tls) = self.0 else { return server.serve_with_incoming(incoming).await };
-
-        let handshake = move |tcp: io::Result<TcpStream>| {
-            let tls = Arc::clone(&tls);
-            async move {
-                if tcp.is_err() {
-                    sleep(ACCEPT_PAUSE).await;
-                }
-                let (address, tcp) = tcp.and_then(|tcp| Ok((tcp.peer_addr()?, tcp)))?;
-                let stream = async { timeout(CONNECT_LIMIT, tls.accept(tcp)).await? };
-                stream.await.map_err(|error| io::Error::other(format!("{address}: {error}")))
+        match self.0 {
+            None => server.serve_with_incoming(greeted(incoming, with_preface)).await,
+            Some(tls) => {
+                let handshake = move |tcp| {
+                    let tls = Arc::clone(&tls);
+                    async move { tls.accept(tcp).await }
+                };
+                server.serve_with_incoming(greeted(incoming, handshake)).await
             }
-        };
-        let mut quiet_until = Instant::now();
-        let accepted = move |result: io::Result<_>| {
-            if let Some(error) = result.as_ref().err().filter(|_| Instant::now() >= quiet_until) {
-                quiet_until = Instant::now() + REFUSAL_LOG_EVERY;
-                tracing::warn!(%error, "refused a link");
-            }
-            std::future::ready(result.is_ok().then_some(result))
-        };
-        let streams = incoming.map(handshake).buffer_unordered(MAX_HANDSHAKES);
-        server.serve_with_incoming(streams.filter_map(accepted)).await
+        }
     }
 
     /// One connection, which is dropped when its peer falls silent.
@@ -100,5 +90,45 @@ impl Security {
             }
         });
         endpoint.connect_with_connector(connector).await
+    }
+}
+
+/// The connections that get through `handshake` in time.
+fn greeted<S, F: Future<Output = io::Result<S>>>(
+    incoming: TcpIncoming,
+    handshake: impl Fn(TcpStream) -> F,
+) -> impl Stream<Item = io::Result<S>> {
+    let seats = Seats::new(MAX_HANDSHAKES);
+    let greet = move |tcp: io::Result<TcpStream>| {
+        let begun = tcp.and_then(|tcp| Ok((tcp.peer_addr()?, tcp)));
+        let begun = begun.map(|(address, tcp)| (address, seats.take(address.ip()), handshake(tcp)));
+        async move {
+            if begun.is_err() {
+                sleep(ACCEPT_PAUSE).await;
+            }
+            let (address, seat, handshake) = begun?;
+            let stream =
+                seat.hold_for(timeout(CONNECT_LIMIT, handshake)).await.and_then(Result::ok);
+            let stream = stream.unwrap_or(Err(io::ErrorKind::TimedOut.into()));
+            stream.map_err(|error| io::Error::other(format!("{address}: {error}")))
+        }
+    };
+    let mut quiet_until = Instant::now();
+    incoming.map(greet).buffer_unordered(2 * MAX_HANDSHAKES).filter_map(move |result| {
+        if let Some(error) = result.as_ref().err().filter(|_| Instant::now() >= quiet_until) {
+            quiet_until = Instant::now() + REFUSAL_LOG_EVERY;
+            tracing::warn!(%error, "refused a link");
+        }
+        std::future::ready(result.is_ok().then_some(result))
+    })
+}
+
+async fn with_preface(tcp: TcpStream) -> io::Result<TcpStream> {
+    loop {
+        match tcp.peek(&mut [0; PREFACE]).await? {
+            0 => return Err(io::ErrorKind::UnexpectedEof.into()),
+            PREFACE => return Ok(tcp),
+            _ => sleep(ACCEPT_PAUSE).await,
+        }
     }
 }

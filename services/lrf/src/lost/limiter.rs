@@ -3,9 +3,10 @@
 //! Each account is one time: when its requests so far would have ended at the steady rate.
 
 use std::collections::HashMap;
-use std::net::{IpAddr, Ipv6Addr};
+use std::net::IpAddr;
 use std::time::Duration;
 
+use mayday_sip::subscriber_prefix;
 use tokio::time::Instant;
 
 /// Past this many clients with a debt, a new one has only the overall limit.
@@ -47,7 +48,7 @@ impl Limiter {
 
     /// Counts one request, or says how long to wait. A refused one counts against nobody.
     pub(super) fn admit(&mut self, client: IpAddr, now: Instant) -> Result<(), Duration> {
-        let own = self.per_client.wait(self.clients.get(&account(client)).copied(), now);
+        let own = self.per_client.wait(self.clients.get(&subscriber_prefix(client)).copied(), now);
         match own.max(self.overall.wait(self.all, now)) {
             Duration::ZERO => {
                 self.charge(client, 1, now);
@@ -58,7 +59,8 @@ impl Limiter {
     }
 
     pub(super) fn charge(&mut self, client: IpAddr, requests: usize, now: Instant) {
-        let (client, requests) = (account(client), u32::try_from(requests).unwrap_or(u32::MAX));
+        let (client, requests) =
+            (subscriber_prefix(client), u32::try_from(requests).unwrap_or(u32::MAX));
         self.all = Some(self.overall.after(self.all, requests, now));
         let known = self.clients.get(&client).copied();
         if known.is_none() && self.clients.len() >= MAX_CLIENTS {
@@ -67,14 +69,6 @@ impl Limiter {
         if known.is_some() || self.clients.len() < MAX_CLIENTS {
             self.clients.insert(client, self.per_client.after(known, requests, now));
         }
-    }
-}
-
-/// One IPv6 host has a whole /64 to send from.
-fn account(client: IpAddr) -> IpAddr {
-    match client.to_canonical() {
-        IpAddr::V6(address) => Ipv6Addr::from_bits(address.to_bits() >> 64 << 64).into(),
-        address => address,
     }
 }
 

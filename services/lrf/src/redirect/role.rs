@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use mayday_emergency::ServiceUrn;
 use mayday_emergency::charging::{self, Ioi};
+use mayday_emergency::conveyance;
 use mayday_emergency::conveyance::allows_routing;
 use mayday_proto::{CallNotice, Decision, Event};
 use mayday_region::Origin;
@@ -12,7 +13,7 @@ use mayday_runtime::{Enquiry, LiveRegion, Record};
 use mayday_sip::header::CONTACT;
 use mayday_sip::{
     Arrival, Config, Flow, Initiative, Message, Method, Moment, Outcome, Patience, Refusal, Role,
-    Setback, Status, Step,
+    Setback, Source, Status, Step, Urgency,
 };
 
 use super::subscription::{self, Subscriber, Watched};
@@ -95,6 +96,14 @@ impl Role for Redirector {
 
     fn trusts(&mut self, _: &Message, from: Flow) -> bool {
         self.region.current().is_trusted(from.remote(), from.is_reliable())
+    }
+
+    fn urgency(&mut self, request: &Message, from: Flow, _: &Source) -> Urgency {
+        Urgency::anonymous_if(self.trusts(request, from))
+    }
+
+    fn lighten(&self, request: &mut Message) {
+        conveyance::lighten(request);
     }
 
     fn is_party_to(&self, request: &Message) -> bool {

@@ -108,7 +108,7 @@ impl Cache {
         self.ids(selector).into_iter().map(ended).collect()
     }
 
-    fn live(&self, selector: &Selector) -> Vec<Arc<Binding>> {
+    pub(super) fn live(&self, selector: &Selector) -> Vec<Arc<Binding>> {
         let known = self.ids(selector).into_iter().filter_map(|id| self.bindings.get(&id));
         known.filter(|binding| !binding.has_ended).cloned().collect()
     }

@@ -81,6 +81,16 @@ impl Bindings {
         Some(Found { bindings, is_complete })
     }
 
+    /// The first live binding that the cache has, without asking Redis.
+    pub(crate) fn known(&self, selector: &Selector) -> Option<BindingId> {
+        self.local().cache.live(selector).first().map(|binding| binding.id())
+    }
+
+    /// Whether there is a Redis, and it failed when it was last asked.
+    pub(crate) fn has_lost_redis(&self) -> bool {
+        self.is_down.load(Ordering::Relaxed)
+    }
+
     /// Runs for ever.
     pub(crate) async fn upkeep(self: Arc<Self>) {
         loop {

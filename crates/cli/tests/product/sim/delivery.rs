@@ -5,6 +5,8 @@ use mayday_proto::Basis;
 use mayday_sip::Part;
 use mayday_sip::header::{CONTACT, CONTENT_TYPE, RECORD_ROUTE, ROUTE, VIA};
 
+use mayday_sip::header::FROM;
+
 use super::*;
 
 fn called(edits: &[(&str, &str)]) -> Sim {
@@ -121,9 +123,23 @@ fn the_outer_hops_outwait_the_longest_search() {
 
 #[test]
 fn every_4xx_and_5xx_and_an_empty_3xx_move_the_call_on_at_once() {
-    for code in [302, 380, 401, 404, 408, 480, 486, 487, 488, 500, 503] {
+    for code in [302, 380, 401, 404, 408, 480, 486, 488, 500, 503] {
         called(&[]).psap_says("south", code).saw(&["0 INVITE north"]);
     }
+}
+
+#[test]
+fn a_487_that_nobody_asked_for_moves_the_call_on_after_a_second() {
+    called(&[]).psap_says("south", 487).wait(1000).saw(&["1000 INVITE north"]);
+}
+
+#[test]
+fn a_psap_that_takes_the_call_for_a_copy_gets_it_once_more_with_another_tag() {
+    let mut sim = called(&[]);
+    sim.psap_says("south", 482).saw(&["0 INVITE south"]);
+    assert!(sim.request_at("south").tag(FROM).unwrap().starts_with("phone-"));
+    sim.psap_says("south", 482).saw(&["0 INVITE north"]);
+    assert_eq!(sim.request_at("north").tag(FROM), Some("phone"));
 }
 
 #[test]

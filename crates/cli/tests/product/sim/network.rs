@@ -14,11 +14,12 @@ use mayday_psap_gateway::Question;
 use mayday_region::Snapshot;
 use mayday_runtime::LiveRegion;
 use mayday_sip::{
-    Config, Flow, Interface, Message, Method, Moment, Output, Proxy, Replica, Role, Status,
-    Transmit, Transport,
+    Config, Flow, Interface, Message, Method, Moment, Proxy, Replica, Role, Status, Transmit,
+    Transport,
 };
 
-use crate::rig::HARBOUR;
+use super::node::{Effect, Node, Note, Oracle};
+use crate::rig::{HARBOUR, field};
 
 pub(super) const PHONE: SocketAddr =
     SocketAddr::new(IpAddr::V4(Ipv4Addr::new(192, 0, 2, 10)), 5060);
@@ -29,61 +30,6 @@ pub(super) const REFERENCE: &str = "https://lrf.example/location/token";
 pub(super) const KEY: &str = "+15550211";
 pub(super) const ECSCFS: [usize; 2] = [1, 2];
 pub(super) const GATEWAYS: [usize; 2] = [3, 4];
-
-type Note = Option<Box<Decision>>;
-
-enum Effect {
-    Send(Transmit<Box<Decision>>),
-    Report(Box<Decision>),
-}
-
-/// A proxy with any of the roles.
-trait Node {
-    fn receive(&mut self, wire: Bytes, flow: Flow, note: Note, now: Moment);
-    fn link_up(&mut self, peer: usize);
-    fn flow_failed(&mut self, flow: Flow, now: Moment);
-    /// Runs the timers, and gives one output.
-    fn poll(&mut self, now: Moment) -> Option<Effect>;
-    fn open_transactions(&self) -> usize;
-}
-
-/// Answers a role's questions at once, or never.
-type Oracle<R> = Box<dyn FnMut(<R as Role>::Question, Moment) -> Option<<R as Role>::Answer>>;
-
-impl<R: Role<Note = Box<Decision>, Report = Box<Decision>>> Node for (Proxy<R>, Oracle<R>) {
-    fn receive(&mut self, wire: Bytes, flow: Flow, note: Note, now: Moment) {
-        self.0.receive(wire, flow, note, now).unwrap();
-    }
-
-    fn link_up(&mut self, peer: usize) {
-        self.0.link_up(link(peer), Replica { service: SERVICES[peer].into(), id: peer as u64 });
-    }
-
-    fn flow_failed(&mut self, flow: Flow, now: Moment) {
-        self.0.flow_failed(flow, now);
-    }
-
-    fn poll(&mut self, now: Moment) -> Option<Effect> {
-        self.0.on_timer(now);
-        loop {
-            match self.0.poll_output()? {
-                Output::Send(transmit) => return Some(Effect::Send(transmit)),
-                Output::Report(decision) if decision.is_passed_on => {}
-                Output::Report(decision) => return Some(Effect::Report(decision)),
-                Output::Locate(ticket, _) => self.0.located(ticket, &[], now),
-                Output::Ask(ticket, question) => {
-                    if let Some(answer) = self.1(question, now) {
-                        self.0.answered(ticket, Some(answer), now);
-                    }
-                }
-            }
-        }
-    }
-
-    fn open_transactions(&self) -> usize {
-        self.0.open_transactions()
-    }
-}
 
 /// One P-CSCF, two E-CSCFs and two gateways, between a phone and PSAPs that a test plays.
 ///
@@ -161,8 +107,12 @@ impl Sim {
             nodes.push(node(index, gateway, Box::new(lrf)));
         }
         for (ecscf, other) in ECSCFS.into_iter().flat_map(|e| [0, 3, 4].map(|other| (e, other))) {
-            nodes[ecscf].link_up(other);
-            nodes[other].link_up(ecscf);
+            for (here, there) in [(ecscf, other), (other, ecscf)] {
+                nodes[here].link_up(
+                    link(there),
+                    Replica { service: SERVICES[there].into(), id: there as u64 },
+                );
+            }
         }
         Self {
             nodes,
@@ -333,9 +283,17 @@ impl Sim {
             self.note(&format!("{} {}", request.method_name(), addressee(&request).unwrap()));
         }
         if request.method() == Method::Cancel {
-            let invite = self.request_at(addressee(&request).unwrap());
-            let replies = [request.reply(Status::OK), invite.reply(Status::REQUEST_TERMINATED)];
-            self.inboxes[gateway].extend(replies.map(|reply| (reply.to_bytes(), udp(PSAPS), None)));
+            let is_its = |(_, it): &&(usize, Message)| field(it, "Via") == field(&request, "Via");
+            let replies = match self.at_psaps.iter().find(is_its) {
+                Some((first, invite)) => vec![
+                    (gateway, request.reply(Status::OK)),
+                    (*first, invite.reply(Status::REQUEST_TERMINATED)),
+                ],
+                None => vec![(gateway, request.reply(Status::NO_SUCH_CALL))],
+            };
+            for (to, reply) in replies {
+                self.inboxes[to].push_back((reply.to_bytes(), udp(PSAPS), None));
+            }
         }
         self.at_psaps.push((gateway, request));
     }
@@ -385,7 +343,7 @@ pub(super) fn udp(remote: SocketAddr) -> Flow {
     Flow::Sip { transport: Transport::Udp, interface: 0, remote }
 }
 
-fn harbour(edits: &[(&str, &str)]) -> Snapshot {
+pub(super) fn harbour(edits: &[(&str, &str)]) -> Snapshot {
     let read = |file: fs::DirEntry| {
         (file.file_name().into_string().unwrap(), fs::read_to_string(file.path()).unwrap())
     };

@@ -2,6 +2,7 @@
 
 mod dialogs;
 mod hostile;
+mod overload;
 mod requests;
 mod searching;
 mod transports;
@@ -43,6 +44,16 @@ impl Role for InTurn {
     type Answer = ();
     type Report = Option<usize>;
 
+    /// A request with a From tag that is a number comes from that subscriber.
+    fn urgency(&mut self, request: &Message, _: Flow, _: &Source) -> Urgency {
+        match request.uri() {
+            "urn:service:sos" => {
+                Urgency::Emergency { identity: request.tag(FROM).and_then(|tag| tag.parse().ok()) }
+            }
+            _ => Urgency::Ordinary,
+        }
+    }
+
     fn begin(&mut self, request: &Message, _: Arrival<()>, _: Moment) -> (usize, Step<Self>) {
         let mut tried = 0;
         let step = self.next(&mut tried, request);
@@ -72,6 +83,7 @@ struct Rig {
     now: Moment,
     lookups: Vec<(Ticket, Lookup)>,
     reports: Vec<Option<usize>>,
+    incidents: Vec<Incident>,
 }
 
 /// What the proxy sent in one go.
@@ -118,7 +130,8 @@ fn config() -> Config {
 impl Rig {
     fn with(config: Config, hops: Vec<Hop>) -> Self {
         let proxy = Proxy::new(config, InTurn(hops));
-        Self { proxy, now: Moment::START, lookups: Vec::new(), reports: Vec::new() }
+        let (lookups, reports, incidents) = Default::default();
+        Self { proxy, now: Moment::START, lookups, reports, incidents }
     }
 
     fn to(hosts: &[&str]) -> Self {
@@ -127,6 +140,7 @@ impl Rig {
 
     fn receive(&mut self, from: Flow, message: &Message) -> Sent {
         self.proxy.receive(message.to_bytes(), from, None, self.now).unwrap();
+        self.proxy.on_timer(self.now);
         self.sent()
     }
 
@@ -138,7 +152,7 @@ impl Rig {
     fn wait(&mut self, milliseconds: u64) -> Sent {
         let until = self.now + Duration::from_millis(milliseconds);
         while let Some(wake) = self.proxy.next_wake().filter(|wake| *wake <= until) {
-            self.proxy.on_timer(wake);
+            self.proxy.on_timer(wake.max(self.now));
         }
         self.now = until;
         self.sent()
@@ -157,6 +171,7 @@ impl Rig {
                 Output::Send(out) => sent.push((out.flow, Message::parse_own(out.wire).unwrap())),
                 Output::Locate(ticket, lookup) => self.lookups.push((ticket, lookup)),
                 Output::Report(report) => self.reports.push(report),
+                Output::Incident(incident) => self.incidents.push(incident),
                 Output::Ask(..) => panic!("this role asks nothing"),
             }
         }

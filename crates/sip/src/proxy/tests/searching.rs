@@ -157,7 +157,8 @@ fn a_call_stops_ringing_when_the_link_that_it_came_by_dies() {
     let link = rig.link(1, "previous");
     let invite = rig.receive(link, &request("INVITE")).last();
     rig.receive(udp(FIRST), &answer(&invite, 180, FIRST)).is(&[("180", link)]);
-    rig.fail(link).is(&[("487", link), ("CANCEL", udp(FIRST))]);
+    let other = rig.link(2, "previous");
+    rig.fail(link).is(&[("503", other), ("CANCEL", udp(FIRST))]);
     rig.assert_forgets_everything();
 }
 

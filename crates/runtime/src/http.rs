@@ -2,7 +2,6 @@
 
 use std::net::SocketAddr;
 use std::pin::pin;
-use std::sync::Arc;
 use std::time::Duration;
 
 use axum::extract::ConnectInfo;
@@ -10,14 +9,11 @@ use axum::{Extension, Router};
 use hyper::server::conn::http1;
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
-use mayday_transport::Certificate;
+use mayday_transport::{Certificate, Seats};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpListener;
-use tokio::sync::Semaphore;
 use tokio::time::{sleep, timeout};
 
-/// Further ones wait in the kernel's backlog.
-const MAX_CONNECTIONS: usize = 1024;
 /// For a TLS handshake, for a request's header, and for the last request of a connection.
 const PATIENCE: Duration = Duration::from_secs(10);
 /// A connection is closed after this long, once its request has been answered.
@@ -26,21 +22,22 @@ const MAX_HEADER_BYTES: usize = 16 * 1024;
 /// `accept` fails at once for as long as the process is out of file descriptors.
 const RETRY_AFTER: Duration = Duration::from_millis(100);
 
-pub(super) async fn serve(
+/// Serves `routes` for ever, on at most `max_connections` at a time. See [`Seats`].
+pub async fn serve_http(
     listener: TcpListener,
     certificate: Option<Certificate>,
     routes: Router,
+    max_connections: usize,
 ) -> anyhow::Result<()> {
-    let places = Arc::new(Semaphore::new(MAX_CONNECTIONS));
+    let seats = Seats::new(max_connections);
     loop {
-        let place = Arc::clone(&places).acquire_owned().await?;
         let Ok((stream, client)) = listener.accept().await else {
             sleep(RETRY_AFTER).await;
             continue;
         };
         let _ = stream.set_nodelay(true);
         let (tls, routes) = (certificate.as_ref().map(Certificate::acceptor), routes.clone());
-        tokio::spawn(async move {
+        tokio::spawn(seats.take(client.ip()).hold_for(async move {
             match tls {
                 None => converse(stream, client, routes).await,
                 Some(tls) => {
@@ -49,8 +46,7 @@ pub(super) async fn serve(
                     }
                 }
             }
-            drop(place);
-        });
+        }));
     }
 }
 
