@@ -77,6 +77,9 @@ class Leg:
     ended: float | None = None
     """By CANCEL or by BYE. One that never does has left a call taker with a dead line."""
     repeats: int = 0
+    hung_up: float | None = None
+    """When the PSAP sent its own BYE."""
+    is_answered: bool = False
 
 
 @dataclass
@@ -86,7 +89,6 @@ class _Dialog:
     source: Address
     tag: str
     last: bytes = b""
-    is_answered: bool = False
 
 
 class Psaps(asyncio.DatagramProtocol):
@@ -121,14 +123,14 @@ class Psaps(asyncio.DatagramProtocol):
         elif method == "INVITE":
             self._invited(message, addr)
         elif method == "ACK":
-            if within and within.is_answered:
+            if within and within.leg.is_answered:
                 within.leg.acknowledged = within.leg.acknowledged or time.time()
         elif method == "SIP/2.0":
             if within and message.line.split()[1] == "200":
                 within.leg.ended = within.leg.ended or time.time()
         elif method == "CANCEL" and same:
             self.socket.sendto(message.reply("200 OK", same.tag), addr)
-            if not same.is_answered:
+            if not same.leg.is_answered:
                 self._end(same)
         elif method == "BYE" and within:
             self.socket.sendto(message.reply("200 OK"), addr)
@@ -162,7 +164,7 @@ class Psaps(asyncio.DatagramProtocol):
         loop.call_later(_MEMORY_SECONDS, self._by_call.pop, call_id, None)
 
     def _end(self, dialog: _Dialog) -> None:
-        if not dialog.is_answered and not dialog.leg.ended:
+        if not dialog.leg.is_answered and not dialog.leg.ended:
             self._respond(dialog, "487 Request Terminated")
         dialog.leg.ended = dialog.leg.ended or time.time()
 
@@ -174,7 +176,7 @@ class Psaps(asyncio.DatagramProtocol):
         leg = dialog.leg
         if leg.ended:
             return
-        dialog.is_answered = True
+        dialog.leg.is_answered = True
         self._respond(dialog, "200 OK")
         self._repeat(leg, dialog.last, dialog.source, lambda: leg.acknowledged or leg.ended)
         if leg.call.startswith(HUNG_UP_ON):
@@ -186,6 +188,7 @@ class Psaps(asyncio.DatagramProtocol):
             asyncio.get_running_loop().call_later(0.5, self._hang_up, dialog, tries - 1)
         if leg.ended or not leg.acknowledged:
             return
+        leg.hung_up = time.time()
         target = invite.get("Contact").partition("<")[2].partition(">")[0]
         lines = [
             f"BYE {target} SIP/2.0",

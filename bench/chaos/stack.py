@@ -24,6 +24,7 @@ ADMIN = 8080
 _STABLE = {"pcscf": PHONES_CALL, "psap-gateway": ("127.0.9.2", 5064)}
 _GRPC = 7000
 _POSTGRES = 5432
+_DRAIN_SECONDS = 30
 _CHECK_SECONDS = 0.25
 _CHECK_LIMIT_SECONDS = 0.5
 # The guard's 600 s would outlast a case. A key that it has not freed well after this is leaked.
@@ -57,6 +58,9 @@ class Replica:
 
     def stop(self, number: signal.Signals) -> None:
         self.send(number)
+        # A second signal would cut its draining short.
+        if self.process:
+            self.process.child.wait(_DRAIN_SECONDS)
         self._life.close()
 
 

@@ -53,8 +53,10 @@ def judge(
     may_default: Callable[[str], bool],
     held_keys: int,
     is_seamless: bool,
+    is_lossy: bool = False,
 ) -> Verdict:
-    """`legs` are in the order of their arrival."""
+    """`legs` are in the order of their arrival. If it `is_lossy`, a call can end before any of its
+    ACKs has got through."""
     by_call, by_key = defaultdict(list), defaultdict(list)
     for leg in legs:
         by_call[leg.call].append(leg)
@@ -66,7 +68,11 @@ def judge(
         return leg.reached == (own.request_uri, own.uri) or (is_default and may_default(own.name))
 
     events = defaultdict(set, callers.events)
-    talks = [leg for leg in legs if leg.acknowledged and "answered" in events[leg.call]]
+    talks = [
+        leg
+        for leg in legs
+        if (leg.acknowledged or (is_lossy and leg.is_answered)) and "answered" in events[leg.call]
+    ]
     delivered = {leg.call for leg in talks if leg.ended and "ended" in events[leg.call]}
     retried = sum("retry" in seen for seen in events.values())
     return Verdict(
@@ -98,4 +104,4 @@ def judge(
 
 
 def _overlap(first: Leg, second: Leg) -> float:
-    return min(first.ended or math.inf, second.ended or math.inf) - second.arrived
+    return min(leg.hung_up or leg.ended or math.inf for leg in (first, second)) - second.arrived

@@ -117,7 +117,9 @@ impl Message {
         if !self.headers.all(CONTACT).any(|value| value.contains(&b'?')) {
             return;
         }
-        self.headers.edit_list(CONTACT, |value| match Address::parse(value) {
+        // Brackets round a quote would change where the next hop splits the list.
+        let is_plain = |contact: &Address<'_>| !contact.uri.contains(['"', '<', '>']);
+        self.headers.edit_list(CONTACT, |value| match Address::parse(value).filter(is_plain) {
             Some(contact) if value.starts_with(contact.uri.as_bytes()) => {
                 Edit::Replace(contact.with_uri(contact.uri))
             }

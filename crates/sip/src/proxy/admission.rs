@@ -20,8 +20,6 @@ use crate::{Flow, Message, Method, Moment, Refusal, Status, subscriber_prefix};
 
 /// How many requests are served between two calls of [`Proxy::on_timer`].
 const BATCH: usize = 32;
-/// With this many in hand, the services behind this one are the limit. See `Context::is_in_hand`.
-const WINDOW: usize = 512;
 /// In a full table, a sender that has this many emergency requests gets no more.
 const SHARE_WHEN_FULL: usize = 2;
 /// Spread out, so that those who are refused together do not come back together.
@@ -56,9 +54,13 @@ impl Class {
         })
     }
 
-    /// How many are served in each round. No class is starved outright.
+    /// Its part of a batch, while all have a backlog. Each call that starts brings two requests more.
     fn share(self) -> usize {
-        if self == Self::Ordinary { 1 } else { BATCH / 2 - 1 }
+        match self {
+            Self::Emergency => 10,
+            Self::InDialog => 21,
+            Self::Ordinary => 1,
+        }
     }
 }
 
@@ -171,7 +173,9 @@ impl<R: Role> Proxy<R> {
         if self.admission.len() == 0 {
             self.admission.allowance = BATCH;
         }
-        let limit = if self.admission.is_busy { WINDOW / 2 } else { WINDOW };
+        let window = &mut self.node.window;
+        window.note_in_hand(self.table.in_hand());
+        let limit = if self.admission.is_busy { window.size / 2 } else { window.size };
         self.admission.is_busy =
             self.table.in_hand() >= limit || self.node.replicas.is_a_service_busy();
     }
@@ -241,7 +245,8 @@ impl<R: Role> Proxy<R> {
 
     fn is_open_to(&self, class: Class) -> bool {
         class != Class::Emergency
-            || self.table.in_hand() < WINDOW && !self.node.replicas.is_a_service_busy()
+            || self.table.in_hand() < self.node.window.size
+                && !self.node.replicas.is_a_service_busy()
     }
 
     fn can_serve(&self, class: Class) -> bool {

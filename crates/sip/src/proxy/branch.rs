@@ -198,8 +198,11 @@ impl Branch {
         let sequence = answer.cseq().map_or(0, |(sequence, _)| sequence);
         self.originate("ACK", sequence, answer, invite, node);
         let tag = answer.to_tag().unwrap_or_default();
-        if self.hung_up.len() < MAX_HANG_UPS && !self.hung_up.iter().any(|ended| **ended == *tag) {
-            self.hung_up.push(tag.into());
+        let is_new =
+            self.hung_up.len() < MAX_HANG_UPS && !self.hung_up.iter().any(|ended| **ended == *tag);
+        self.hung_up.extend(is_new.then(|| tag.into()));
+        // An earlier BYE may have found no link, and an ACK alone would leave the line open.
+        if is_new || self.flow().is_link() {
             self.originate("BYE", sequence.saturating_add(BYE_SEQUENCE_GAP), answer, invite, node);
             if let Some((bye, ..)) = node.originated.back().filter(|_| was_relayed) {
                 node.role.continued(bye, Party::Replica, &self.memo, now);

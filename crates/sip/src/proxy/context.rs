@@ -145,6 +145,9 @@ impl<R: Role> Context<R> {
         if method == Method::Cancel {
             return branch.on_cancel_response(&response, status, now);
         }
+        if from.is_link() && !branch.has_response() && matches!(self.purpose, Purpose::Initial) {
+            node.window.note_taken(now.since(branch.sent_at));
+        }
         if !branch.on_response(&response, status, node, now) {
             return;
         }
@@ -223,6 +226,8 @@ impl<R: Role> Context<R> {
         if self.is_cancelled() {
             return;
         }
+        // Whoever cancels a call that has just been answered goes on to hang it up.
+        self.was_cancelled |= self.search.is_none();
         let live = self.live_index().and_then(|index| self.branches.get_mut(index));
         let Some(search) = self.search.as_deref_mut() else { return };
         if let Some(branch) = live {

@@ -132,6 +132,10 @@ impl<R: Role> Node<R> {
     }
 }
 
+pub(super) fn has_token(request: &Message) -> bool {
+    route_token(request).or_else(|| uri_param(request.uri(), TOKEN_PARAM)).is_some()
+}
+
 pub(super) fn route_token(request: &Message) -> Option<&str> {
     uri_param(request.address(ROUTE)?.uri, TOKEN_PARAM)
 }

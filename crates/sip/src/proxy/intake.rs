@@ -7,7 +7,7 @@ use super::admission::Class;
 use super::branch_id::is_on_link;
 use super::context::{Context, Purpose};
 use super::detour::LINK_FIELD;
-use super::in_dialog::{Course, route_token};
+use super::in_dialog::{Course, has_token, route_token};
 use super::moving::Moving;
 use super::role::{Arrival, Outcome, Party, Patience, Role, Step};
 use super::succession::{Kinship, Predecessor, link_hashers, merged, origin};
@@ -47,10 +47,14 @@ impl<R: Role> Proxy<R> {
             || request.to_tag().is_some()
                 && (!self.node.role.is_party_to(&request) || route_token(&request).is_some());
         if !from.is_link() {
-            // A balancer that had no answer under overload would move the load to the next replica.
-            return match !is_in_dialog && is_ping(&request) {
-                true => self.open_initial(id, request, (from, path), None, None, now),
-                false => self.admit(id, request, (from, path), is_in_dialog, now),
+            return match is_in_dialog {
+                // A balancer that had no answer would move the whole load to the next replica.
+                false if is_ping(&request) => {
+                    self.open_initial(id, request, (from, path), None, None, now)
+                }
+                // It is refused for less than it takes to keep it, and most are ACKs for refusals.
+                true if !has_token(&request) => self.open_in_dialog(id, request, from, path, now),
+                _ => self.admit(id, request, (from, path), is_in_dialog, now),
             };
         }
         // What comes by a link was admitted where it entered.

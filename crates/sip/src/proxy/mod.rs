@@ -25,6 +25,7 @@ mod token;
 mod upstream;
 mod watch;
 mod way;
+mod window;
 
 use std::collections::VecDeque;
 use std::net::SocketAddr;
@@ -53,6 +54,7 @@ use network::Network;
 use node::Node;
 use replicas::Replicas;
 use table::{ContextId, Table};
+use window::Window;
 
 /// How one proxy is set up.
 #[derive(Clone, Debug)]
@@ -154,6 +156,7 @@ impl<R: Role> Proxy<R> {
             network: Network::new(config.service, config.interfaces),
             replicas: Replicas::default(),
             has_had_siblings: false,
+            window: Window::new(),
             acks: RecentAcks::default(),
             tokens: Sealer::new(config.service, &config.token_keys),
             outputs: VecDeque::new(),

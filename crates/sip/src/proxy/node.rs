@@ -9,6 +9,7 @@ use super::network::Network;
 use super::replicas::Replicas;
 use super::role::Role;
 use super::way::Way;
+use super::window::Window;
 
 use super::{Output, Transmit};
 use crate::{Flow, Message, Sealer};
@@ -22,6 +23,7 @@ pub(super) struct Node<R: Role> {
     pub(super) replicas: Replicas,
     /// It has been linked to another replica of its own service.
     pub(super) has_had_siblings: bool,
+    pub(super) window: Window,
     pub(super) acks: RecentAcks,
     pub(super) tokens: Sealer,
     /// The caller empties this after every batch of inputs.

@@ -23,6 +23,15 @@ use crate::{Flow, LARGEST_DATAGRAM, Message, Method, Moment, Refusal, Status, Tr
 /// The most next hops and addresses that one request is tried at, whatever the role asks.
 const MAX_TRIES: u32 = 128;
 
+const NO_LINK: Refusal =
+    Refusal { status: Status::SERVICE_UNAVAILABLE, reason: "this replica has no link onward" };
+
+/// Whether the request never got past `flow`. A replica passes on no 503 but its own.
+fn is_no_way(cause: Cause<'_>, flow: Option<Flow>) -> bool {
+    matches!(cause, Cause::Unreachable)
+        || cause.code() == Some(503) && flow.is_some_and(Flow::is_link)
+}
+
 pub(super) struct Search<R: Role> {
     /// `None` inside a dialog, unless the role is recovering it.
     pub(super) call: Option<R::Call>,
@@ -328,7 +337,7 @@ impl<R: Role> Context<R> {
                 &Setback { cause, flow, rang, has_next_address },
                 now,
             ),
-            (None, Cause::Unreachable) if has_next_address => {
+            (None, _) if has_next_address && is_no_way(cause, flow) => {
                 Step::NextAddress(Patience::STANDARD, None)
             }
             (None, _) => Step::Relay,
@@ -339,6 +348,22 @@ impl<R: Role> Context<R> {
     fn give_up(&mut self, cause: Option<Cause<'_>>, node: &mut Node<R>, now: Moment) {
         let times_out_silently =
             self.request.method() != Method::Invite && matches!(self.purpose, Purpose::InDialog(_));
+        let forwarding = self.search.as_ref().and_then(|search| search.forwarding.as_ref());
+        let flow = self.branches.last().map(Branch::flow);
+        let lacks_link = cause.is_some_and(|cause| is_no_way(cause, flow))
+            && forwarding.is_some_and(|it| !it.service.is_empty());
+        match self.upstream.as_ref().map(|upstream| upstream.flow).filter(|_| lacks_link) {
+            // A replica that has just started is linked to one side before the other.
+            Some(from) if from.is_link() && matches!(self.purpose, Purpose::InDialog(_)) => {
+                return self.settle(Some(self.request.refuse(NO_LINK)), None, node, now);
+            }
+            // Its sender repeats it for 32 s, and by then a link may be back or a sibling get it.
+            Some(from) if !from.is_reliable() && times_out_silently => {
+                self.upstream = None;
+                return self.settle(None, None, node, now);
+            }
+            _ => {}
+        }
         let (status, reason) = match (cause, self.branches.last()) {
             (Some(Cause::Response(response)), Some(branch)) => {
                 return self.relay(response.clone(), branch.holder, node, now);

@@ -53,6 +53,10 @@ fn harm_to(call: usize, world: &World, faults: &[(usize, Fault)]) -> Option<&'st
     let overlap = |pair: &[&psap::Leg]| pair[0].ended.map(|ended| ended.since(pair[1].rang));
     // The limit is for one fault. Datagrams that are lost on top of that cost RFC 3261's timers.
     let setup_limit = SETUP_LIMIT + Duration::from_millis([0, 500, 1500][world.losses[call]]);
+    // A call that was in the link as that broke, and whose 200 is lost too, is told to dial again.
+    let may_overlap = faults == [(PCSCF, Fault::CutOff)]
+        && world.losses[call] > 0
+        && legs.first().is_some_and(|first| !phone.heard_ringing(&first.tag));
     let harms = [
         (legs.iter().any(|leg| leg.psap != phone.own_psap), "rang at the wrong PSAP"),
         (phone.plan != Plan::GiveUp && talks.len() != 1, "was not delivered"),
@@ -60,7 +64,10 @@ fn harm_to(call: usize, world: &World, faults: &[(usize, Fault)]) -> Option<&'st
         (!phone.is_over, "could not be ended"),
         (phone.was_cut_short, "was cut short"),
         (legs.iter().any(|leg| leg.ended.is_none()), "left a dead line"),
-        (legs.windows(2).any(|pair| overlap(pair) > Some(OVERLAP_LIMIT)), "rang twice"),
+        (
+            !may_overlap && legs.windows(2).any(|pair| overlap(pair) > Some(OVERLAP_LIMIT)),
+            "rang twice",
+        ),
         (talks.iter().any(|leg| leg.lost_its_key), "had a key that was free for others"),
     ];
     harms.into_iter().find_map(|(is_done, harm)| is_done.then_some(harm))

@@ -215,3 +215,16 @@ fn notify_as_answer(notify: Message) -> Message {
     let notifier = values(&notify, FROM).remove(0);
     with(notify, TO, &notifier)
 }
+
+#[test]
+fn a_request_goes_round_a_replica_that_has_no_link_onward() {
+    let mut rig = Rig::to(&[FIRST]);
+    let links = [rig.link(1, "previous"), rig.link(2, "previous")];
+    let (invite, _) = rig.establish(links[0], &request("INVITE"));
+    let bye = from_callee("BYE", &invite);
+    let mut passed = rig.receive(udp(FIRST), &bye).is(&[("BYE", links[0])]).last();
+    passed = rig.receive(links[0], &answer(&passed, 503, FIRST)).is(&[("BYE", links[1])]).last();
+    // With no way left it stays silent, and takes the next copy afresh.
+    rig.receive(links[1], &answer(&passed, 503, FIRST)).is(&[]);
+    rig.receive(udp(FIRST), &bye).is(&[("BYE", links[0])]);
+}

@@ -78,3 +78,11 @@ proptest! {
         rig.assert_forgets_everything();
     }
 }
+
+#[test]
+fn a_contact_that_is_mended_needs_no_more_mending() {
+    let mut invite = with(request("INVITE"), CONTACT, "?\";,a");
+    assert_eq!(invite.vet(), Ok(()));
+    let mended = invite.to_bytes();
+    assert_eq!((invite.vet(), invite.to_bytes()), (Ok(()), mended));
+}

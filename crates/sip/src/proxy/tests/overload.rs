@@ -165,9 +165,9 @@ fn a_full_table_keeps_room_for_the_calls_of_others() {
 fn a_service_that_falls_behind_holds_a_flood_back_and_the_next_turn_goes_to_another_caller() {
     let mut rig = roomy(vec![Hop::Service("next")]);
     let link = rig.link(1, "next");
-    (0..600).for_each(|index| rig.read(udp(CALLER), &call(&index.to_string(), "a")));
+    (0..200).for_each(|index| rig.read(udp(CALLER), &call(&index.to_string(), "a")));
     let sent: Vec<_> = (0..30).flat_map(|_| rig.turn().0).filter(|(to, _)| *to == link).collect();
-    assert!(sent.len() == 512 && rig.proxy.is_busy());
+    assert!(sent.len() == 64 && rig.proxy.is_busy());
 
     rig.read(udp(SECOND), &call("other", "a"));
     rig.proxy.link_busy(link, true);
@@ -175,6 +175,20 @@ fn a_service_that_falls_behind_holds_a_flood_back_and_the_next_turn_goes_to_anot
     rig.turn().is(&[]);
     rig.proxy.link_busy(link, false);
     assert_eq!(rig.turn().last().call_id(), b"other");
+}
+
+#[test]
+fn a_service_that_takes_calls_promptly_is_given_more_at_a_time() {
+    let mut rig = roomy(vec![Hop::Service("next")]);
+    let link = rig.link(1, "next");
+    (0..1000).for_each(|index| rig.read(udp(CALLER), &call(&index.to_string(), "a")));
+    let flights = [(); 3].map(|()| {
+        let sent: Vec<_> =
+            (0..10).flat_map(|_| rig.turn().0).filter(|(to, _)| *to == link).collect();
+        sent.iter().for_each(|(_, invite)| rig.read(link, &answer(invite, 100, FIRST)));
+        sent.len()
+    });
+    assert_eq!(flights, [64, 128, 256]);
 }
 
 #[test]

@@ -185,3 +185,24 @@ fn an_invite_that_is_read_together_with_its_cancel_is_never_sent() {
     rig.wait(60_000).is(&[]);
     rig.assert_forgets_everything();
 }
+
+#[test]
+fn an_answered_call_that_its_sender_has_cancelled_is_not_given_to_a_successor() {
+    for (is_cancelled, then) in [(false, "200"), (true, "INVITE")] {
+        let mut rig = Rig::to(&[FIRST]);
+        let links = [rig.link(1, "previous"), rig.link(2, "previous")];
+        let [first, second] = [0, 1].map(|index| {
+            let mut invite = request("INVITE");
+            invite
+                .headers
+                .prepend(header::VIA, format!("SIP/2.0/GRPC a.invalid;branch=z9hG4bK1.2.{index}"));
+            invite
+        });
+        rig.establish(links[0], &first);
+        if is_cancelled {
+            rig.receive(links[0], &first.cancel());
+        }
+        let to = if is_cancelled { udp(FIRST) } else { links[1] };
+        rig.receive(links[1], &second).is(&[("100", links[1]), (then, to)]);
+    }
+}
