@@ -1,5 +1,5 @@
 .DEFAULT_GOAL := help
-.PHONY: help demo test test-shared test-cluster compose-test test-bench lint crds chaos bench clean
+.PHONY: help demo test test-shared test-cluster compose-test test-bench lint crds chaos soak fuzz bench clean
 
 # Debian keeps dnsmasq and kamailio in sbin, which is not on a user's PATH.
 export PATH := $(PATH):/usr/sbin:/sbin
@@ -38,6 +38,7 @@ test-bench: ## Test the benchmark's own checks
 lint: $(VENV)/installed ## Check the Rust, the shell scripts, the Python and the Dockerfile
 	scripts/install-packages lint
 	cargo fmt --all --check
+	cargo fmt --manifest-path fuzz/Cargo.toml --check
 	cargo clippy --locked --workspace --all-targets --test shared --test cluster -- -D warnings
 	git grep --untracked -lzE '^#!/.*[/ ](ba)?sh$$' -- ':!*.md' ':!*.rs' | xargs -0 shellcheck
 	$(VENV)/bin/ruff check .
@@ -53,6 +54,12 @@ chaos: ## Place calls while replicas, stores and the network fail (needs root; o
 	cargo build --locked --release -p mayday
 	python3 -m bench.chaos --binary $(TARGET)/release/mayday $(CHAOS_ARGS)
 
+soak: ## Place calls for 20 minutes, and check that nothing grows or is left (needs root)
+	$(MAKE) chaos CHAOS_ARGS='soak $(CHAOS_ARGS)'
+
+fuzz: ## Fuzz each parser for FUZZ_SECONDS (600), or only FUZZ_TARGETS
+	scripts/fuzz $(FUZZ_TARGETS)
+
 bench: ## Measure CPU per call beside Kamailio (options: BENCH_ARGS=--help)
 	scripts/install-packages bench
 	cargo build --locked --release -p mayday
@@ -60,7 +67,7 @@ bench: ## Measure CPU per call beside Kamailio (options: BENCH_ARGS=--help)
 
 clean: ## Remove everything that was built
 	cargo clean
-	rm -rf .mypy_cache .ruff_cache bench/__pycache__ bench/chaos/__pycache__
+	rm -rf fuzz/target .mypy_cache .ruff_cache bench/__pycache__ bench/chaos/__pycache__
 
 $(VENV)/installed: scripts/lint-requirements.txt
 	scripts/install-packages lint

@@ -19,7 +19,7 @@ from bench.chaos.storm import Storm, Tally
 SECONDS = 26
 _GAUGING, _STORM, _CALM = 4, 12, 2
 # Of one core, for each replica.
-_SHARE = 0.1
+_SHARE = 0.15
 _PERIOD_MICROSECONDS = 10_000
 _CGROUPS = Path("/sys/fs/cgroup")
 

@@ -1,4 +1,4 @@
-# For `promtool test rules`. In each test "bad" must fire, and "fine" must not.
+# For `promtool test rules`. The namespace "fine" must never fire.
 rule_files: [alerts.yaml]
 tests:
   - interval: 1m
@@ -227,4 +227,29 @@ tests:
         eval_time: 30m
         exp_samples:
           - labels: 'ALERTS{alertname="MaydayCertificateExpiring",alertstate="firing",severity="critical",namespace="bad"}'
+            value: 1
+
+  - interval: 1m
+    input_series:
+      - {series: 'mayday_shed_total{namespace="flood",class="emergency"}', values: 0 0 9}
+      - {series: 'mayday_shed_total{namespace="storm",class="emergency"}', values: 3x2}
+      - {series: 'mayday_shed_total{namespace="storm",class="ordinary"}', values: 0 0 9}
+    promql_expr_test:
+      - expr: ALERTS{alertname=~"MaydayEmergencyCallsShed|MaydayOverloaded",alertstate="firing"}
+        eval_time: 2m
+        exp_samples:
+          - labels: 'ALERTS{alertname="MaydayEmergencyCallsShed",alertstate="firing",severity="critical",namespace="flood"}'
+            value: 1
+          - labels: 'ALERTS{alertname="MaydayOverloaded",alertstate="firing",severity="warning",namespace="storm",class="ordinary"}'
+            value: 1
+
+  # At the probe's own interval, it fires 45 s after the last test that passed.
+  - interval: 15s
+    input_series:
+      - {series: 'mayday_probe_success{namespace="bad",place="quay",psap="south"}', values: 1x5 0x3}
+    promql_expr_test:
+      - expr: ALERTS{alertname="MaydayProbeFailing",alertstate="firing"}
+        eval_time: 2m
+        exp_samples:
+          - labels: 'ALERTS{alertname="MaydayProbeFailing",alertstate="firing",severity="critical",namespace="bad",place="quay",psap="south"}'
             value: 1

@@ -110,6 +110,18 @@ groups:
         annotations:
           summary: "The key pool of {{ $labels.psap }} is over 80% used"
 
+      - alert: MaydayEmergencyCallsShed
+        expr: sum by (namespace) (increase(mayday_shed_total{class="emergency"}[5m])) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: Emergency calls are being refused for lack of capacity
+
+      - alert: MaydayOverloaded
+        expr: sum by (namespace, class) (increase(mayday_shed_total{class!="emergency"}[5m])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "Requests are being refused for lack of capacity: {{ $labels.class }}"
+
       - alert: MaydayDegraded
         expr: |
           sum by (namespace, alarm) (increase(

@@ -1,4 +1,4 @@
-//! Keeps `docs/conformance.md` true to the tests that it names.
+//! Keeps the docs true to the tests that they name.
 
 use std::fs;
 use std::path::Path;
@@ -11,12 +11,15 @@ fn sources(folder: &Path) -> String {
 }
 
 #[test]
-fn every_test_that_the_conformance_page_names_exists() {
+fn every_test_that_the_docs_name_exists() {
     let cli = Path::new(env!("CARGO_MANIFEST_DIR"));
     let tests = ["tests", "../../services", "../auth/src", "../ue/src"]
         .map(|it| sources(&cli.join(it)))
         .concat();
-    let quoted = include_str!("../../../../docs/conformance.md").split('`').skip(1).step_by(2);
+    let (_, outages) =
+        include_str!("../../../../docs/failure-modes.md").split_once("## Known outages").unwrap();
+    let pages = [include_str!("../../../../docs/conformance.md"), outages];
+    let quoted = pages.iter().flat_map(|page| page.split('`').skip(1).step_by(2));
     let names: Vec<&str> = quoted.filter(|text| text.contains('_')).collect();
     assert!(names.len() > 40);
     for name in names {

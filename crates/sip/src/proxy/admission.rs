@@ -4,6 +4,7 @@
 //! and all that arrive are read. So a backlog builds only when they come faster than they can be
 //! served, and whatever stays in it too long is refused.
 
+use std::collections::VecDeque;
 use std::hash::{Hash, Hasher};
 use std::time::Duration;
 
@@ -22,6 +23,7 @@ use crate::{Flow, Message, Method, Moment, Refusal, Status, subscriber_prefix};
 const BATCH: usize = 32;
 /// In a full table, a sender that has this many emergency requests gets no more.
 const SHARE_WHEN_FULL: usize = 2;
+const MAX_REFUSED: usize = 65_536;
 /// Spread out, so that those who are refused together do not come back together.
 const RETRY_SECONDS: std::ops::RangeInclusive<u32> = 10..=60;
 
@@ -68,6 +70,9 @@ pub(super) struct Admission {
     emergency: Backlog,
     in_dialog: Backlog,
     ordinary: Backlog,
+    /// The emergency requests that were last refused, oldest first. A copy that was already on its
+    /// way must not ring for a caller who has been told to go elsewhere.
+    refused: (VecDeque<ContextId>, foldhash::HashSet<ContextId>),
     /// What is left of the batch.
     allowance: usize,
     is_busy: bool,
@@ -76,7 +81,14 @@ pub(super) struct Admission {
 impl Admission {
     pub(super) fn new() -> Self {
         let [emergency, in_dialog, ordinary] = std::array::from_fn(|_| Backlog::default());
-        Self { emergency, in_dialog, ordinary, allowance: BATCH, is_busy: false }
+        Self {
+            emergency,
+            in_dialog,
+            ordinary,
+            refused: Default::default(),
+            allowance: BATCH,
+            is_busy: false,
+        }
     }
 
     pub(super) fn len(&self) -> usize {
@@ -89,6 +101,18 @@ impl Admission {
 
     pub(super) fn remove(&mut self, id: ContextId) -> Option<Waiting> {
         Class::ALL.iter().find_map(|class| self.of_mut(*class).remove(id))
+    }
+
+    fn note_refusal(&mut self, id: ContextId) {
+        let (order, ids) = &mut self.refused;
+        if ids.insert(id) {
+            order.push_back(id);
+        }
+        if order.len() > MAX_REFUSED
+            && let Some(oldest) = order.pop_front()
+        {
+            ids.remove(&oldest);
+        }
     }
 
     fn of(&self, class: Class) -> &Backlog {
@@ -135,7 +159,12 @@ impl<R: Role> Proxy<R> {
         let waiting = Waiting { id, request, from, path, sender, since: now };
 
         let backlog = self.admission.of(class);
-        if identity.is_some() && self.table.open_for(sender) == 0 && !backlog.has_sender(sender) {
+        if self.admission.refused.1.contains(&id) {
+            path.send(waiting.request.refuse(OVERLOADED).to_bytes(), &mut self.node);
+        } else if identity.is_some()
+            && self.table.open_for(sender) == 0
+            && !backlog.has_sender(sender)
+        {
             // An authenticated caller's first call. The table of bindings bounds these.
             self.open(waiting, class, now);
         } else if backlog.len() == 0 && self.admission.allowance > 0 && self.is_open_to(class) {
@@ -236,9 +265,12 @@ impl<R: Role> Proxy<R> {
         if class != Class::Emergency {
             let seconds = self.random.random_range(RETRY_SECONDS);
             response.headers.append(RETRY_AFTER, itoa::Buffer::new().format(seconds));
-        } else if self.table.open_for(waiting.sender) == 0 {
+        } else {
+            self.admission.note_refusal(waiting.id);
             // A record of each call of a flood would be a load of its own.
-            self.record_refusal(&waiting.request, &response, now);
+            if self.table.open_for(waiting.sender) == 0 {
+                self.record_refusal(&waiting.request, &response, now);
+            }
         }
         waiting.path.send(response.to_bytes(), &mut self.node);
     }

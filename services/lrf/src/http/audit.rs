@@ -9,6 +9,7 @@ use axum::http::header::{CACHE_CONTROL, RETRY_AFTER, WWW_AUTHENTICATE};
 use axum::response::{IntoResponse, Response};
 use mayday_store::calls::{Call, Lookup};
 use time::OffsetDateTime;
+use tokio::sync::Semaphore;
 use tokio::time::timeout;
 
 use crate::desk::Desk;
@@ -17,6 +18,8 @@ use crate::desk::Desk;
 const STORE_LIMIT: Duration = Duration::from_secs(2);
 /// Anyone can send requests that have no valid token. Only so many of those are written down.
 const MAX_STRANGERS_A_SECOND: u32 = 20;
+/// A made-up token costs a read too. The rest of the store's connections are kept for calls.
+const MAX_READS: usize = 3;
 
 /// Why a look-up got nothing.
 #[derive(Clone, Copy)]
@@ -58,11 +61,12 @@ pub(super) struct Audited {
     pub(super) desk: Arc<Desk>,
     /// A second, and the strangers in it.
     strangers: Mutex<(i64, u32)>,
+    reads: Semaphore,
 }
 
 impl Audited {
     pub(super) fn new(desk: Arc<Desk>) -> Self {
-        Self { desk, strangers: Mutex::default() }
+        Self { desk, strangers: Mutex::default(), reads: Semaphore::new(MAX_READS) }
     }
 
     /// Runs `answer`, which fills in what it learns of the look-up.
@@ -92,6 +96,7 @@ impl Audited {
     }
 
     pub(super) async fn call(&self, id: [u8; 16]) -> Result<Call, Denial> {
+        let _turn = self.reads.acquire().await.or(Err(Denial::NoStore))?;
         self.desk.calls.call(id).await.or(Err(Denial::NoStore))?.ok_or(Denial::Unknown)
     }
 

@@ -216,3 +216,16 @@ fn what_waits_is_bounded_in_bytes_and_one_sender_cannot_fill_it() {
         .for_each(|it| rig.read(udp(&format!("10.0.{}.{}:5060", it / 256, it % 256)), &large(it)));
     assert!((800..900).contains(&rig.proxy.pending_requests()), "{}", rig.proxy.pending_requests());
 }
+
+#[test]
+fn a_copy_of_a_call_that_was_refused_is_refused_too() {
+    let mut rig = Rig::with(
+        Config { max_transactions: 2, ..config() },
+        vec![Hop::Uri(format!("sip:{FIRST}"))],
+    );
+    ["1", "2"].into_iter().for_each(|call_id| drop(rig.receive(udp(CALLER), &call(call_id, "a"))));
+    rig.receive(udp(CALLER), &call("3", "a")).is(&[("503", udp(CALLER))]);
+    rig.assert_forgets_everything();
+    rig.receive(udp(CALLER), &call("3", "a")).is(&[("503", udp(CALLER))]);
+    rig.receive(udp(CALLER), &call("4", "a")).is(&[("100", udp(CALLER)), ("INVITE", udp(FIRST))]);
+}
