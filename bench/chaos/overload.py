@@ -43,7 +43,8 @@ def judge_storm(
     unanswered = storm.sent - storm.served - storm.shed
     is_clean = (
         all(calm.served == calm.sent for calm in (before, after))
-        and storm.shed > 0
+        # Otherwise the capacity was gauged too low for this to be an overload.
+        and storm.shed >= storm.sent / 2
         and storm.with_retry_after == storm.shed * needs_retry_after
         and unanswered <= storm.sent / 100
         # Refusing has its cost, but must not be all that gets done.

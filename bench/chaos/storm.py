@@ -15,7 +15,7 @@ _HOME = (HOST, 5070)
 _DOMAIN = "ims.mnc001.mcc001.3gppnetwork.org"
 _ECHOED = (b"Via:", b"From:", b"To:", b"Call-ID:", b"CSeq:")
 # Enough to keep two replicas busy, and too few to wait for long.
-_OUTSTANDING = 48
+_OUTSTANDING = 160
 # Longer than any request is left waiting.
 _LAST_ANSWER_SECONDS = 2.5
 

@@ -11,6 +11,7 @@ use std::time::Duration;
 use rand::RngExt;
 
 use super::backlog::{Backlog, Waiting};
+use super::context::HELD_TRYING;
 use super::role::{Role, Urgency};
 use super::table::ContextId;
 use super::upstream::ReturnPath;
@@ -199,6 +200,14 @@ impl<R: Role> Proxy<R> {
                 }
             }
         }
+        // Left to repeat its INVITE, a phone might reach a sibling while we refuse the first copy.
+        while is_due(self.greeting_at(), now)
+            && let Some(Waiting { request, path, .. }) = self.admission.emergency.greet()
+        {
+            if request.method() == Method::Invite {
+                path.send(request.reply(Status::TRYING).to_bytes(), &mut self.node);
+            }
+        }
         if self.admission.len() == 0 {
             self.admission.allowance = BATCH;
         }
@@ -219,10 +228,11 @@ impl<R: Role> Proxy<R> {
     }
 
     pub(super) fn backlog_wake(&self) -> Option<Moment> {
-        earliest(Class::ALL.map(|class| match self.can_serve(class) {
+        let wakes = Class::ALL.map(|class| match self.can_serve(class) {
             true => Some(Moment::START),
             false => self.overdue_at(class),
-        }))
+        });
+        earliest(wakes.into_iter().chain([self.greeting_at()]))
     }
 
     /// Each class has room beyond the one before it, so that calls can still start and end.
@@ -283,6 +293,10 @@ impl<R: Role> Proxy<R> {
 
     fn can_serve(&self, class: Class) -> bool {
         self.admission.of(class).len() > 0 && self.is_open_to(class)
+    }
+
+    fn greeting_at(&self) -> Option<Moment> {
+        Some(self.admission.emergency.oldest_ungreeted()? + HELD_TRYING)
     }
 
     fn overdue_at(&self, class: Class) -> Option<Moment> {

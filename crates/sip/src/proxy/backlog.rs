@@ -44,6 +44,8 @@ pub(super) struct Backlog {
     turns: BTreeMap<u64, u64>,
     /// Numbers both requests and turns.
     last: u64,
+    /// The serial number that [`Self::greet`] goes on from.
+    ungreeted: u64,
     size: usize,
 }
 
@@ -81,6 +83,18 @@ impl Backlog {
 
     pub(super) fn oldest(&self) -> Option<Moment> {
         self.requests.first_key_value().map(|(_, waiting)| waiting.since)
+    }
+
+    /// When the request that [`Self::greet`] would give began to wait.
+    pub(super) fn oldest_ungreeted(&self) -> Option<Moment> {
+        self.requests.range(self.ungreeted..).next().map(|(_, waiting)| waiting.since)
+    }
+
+    /// Gives each request once, oldest first, and leaves it waiting.
+    pub(super) fn greet(&mut self) -> Option<&Waiting> {
+        let (serial, waiting) = self.requests.range(self.ungreeted..).next()?;
+        self.ungreeted = serial + 1;
+        Some(waiting)
     }
 
     pub(super) fn pop_oldest(&mut self) -> Option<Waiting> {

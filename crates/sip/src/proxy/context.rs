@@ -22,7 +22,7 @@ use crate::{Flow, Message, Method, Moment, Refusal, Status};
 /// How long a cancelled branch has to send its final response before the caller gets ours.
 const CANCEL_PATIENCE: Duration = Duration::from_secs(2);
 /// RFC 3261 17.2.1: the longest that an INVITE may be left without a 100.
-const HELD_TRYING: Duration = Duration::from_millis(190);
+pub(super) const HELD_TRYING: Duration = Duration::from_millis(190);
 /// RFC 4320 4.1: a request other than INVITE gets 100 once its sender's timer E has reached T2.
 const LATE_TRYING: Duration = Duration::from_millis(3500);
 

@@ -153,7 +153,8 @@ impl<R: Role> Context<R> {
 
     pub(super) fn kinship(&self, copy: &Message) -> Kinship {
         let is_up = self.winner.and_then(|index| self.branches.get(index));
-        let is_up = is_up.is_some_and(|winner| !winner.has_hung_up() && !self.was_cancelled);
+        let is_up =
+            is_up.is_some_and(|it| it.heard.is_some() && !it.has_hung_up() && !self.was_cancelled);
         if !is_up && (self.search.is_none() || self.is_cancelled()) {
             return Kinship::Unrelated;
         }

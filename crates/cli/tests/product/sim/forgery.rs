@@ -13,9 +13,10 @@ fn a_route_token_that_is_forged_altered_or_anothers_is_refused_by_every_service(
     let token = |route: &str| route.split_once("dlg=").unwrap().1.trim_end_matches('>').to_owned();
     let forgeries = |route: &str, other: &str| {
         let own = token(route);
-        let flipped =
-            own.replacen(&own[9..12], if &own[9..12] == "aaa" { "bbb" } else { "aaa" }, 1);
-        [flipped, own[..own.len() - 8].into(), "04".repeat(40), token(other)]
+        let (start, rest) = own.split_at(9);
+        let (digit, end) = rest.split_at(1);
+        let altered = [start, if digit == "a" { "b" } else { "a" }, end].concat();
+        [altered, own.split_at(own.len() - 8).0.into(), "04".repeat(40), token(other)]
             .map(|it| route.replace(&own, &it))
     };
 

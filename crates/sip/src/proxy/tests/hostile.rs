@@ -86,3 +86,13 @@ fn a_contact_that_is_mended_needs_no_more_mending() {
     let mended = invite.to_bytes();
     assert_eq!((invite.vet(), invite.to_bytes()), (Ok(()), mended));
 }
+
+#[test]
+fn a_successor_that_comes_after_an_answer_with_no_tag_is_not_left_waiting() {
+    let mut rig = Rig::to(&[FIRST]);
+    let links = [rig.link(1, "previous"), rig.link(2, "previous")];
+    let invite = rig.receive(links[0], &by_inner_branch(0)).last();
+    rig.receive(udp(FIRST), &with(answer(&invite, 200, FIRST), TO, "<sip:callee@example.com>"));
+    rig.receive(links[1], &by_inner_branch(1));
+    rig.assert_forgets_everything();
+}

@@ -214,6 +214,15 @@ fn request(method: &str) -> Message {
     ))
 }
 
+/// The INVITE as a service passes it on, on the branch with this index.
+fn by_inner_branch(index: usize) -> Message {
+    let mut invite = request("INVITE");
+    invite
+        .headers
+        .prepend(header::VIA, format!("SIP/2.0/GRPC a.invalid;branch=z9hG4bK1.2.{index}"));
+    invite
+}
+
 fn with(mut message: Message, name: Name, value: &str) -> Message {
     message.headers.set(name, value);
     message

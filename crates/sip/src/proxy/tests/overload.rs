@@ -172,7 +172,7 @@ fn a_service_that_falls_behind_holds_a_flood_back_and_the_next_turn_goes_to_anot
     rig.read(udp(SECOND), &call("other", "a"));
     rig.proxy.link_busy(link, true);
     sent.iter().take(2).for_each(|(_, invite)| rig.read(link, &answer(invite, 100, FIRST)));
-    rig.turn().is(&[]);
+    assert!(rig.turn().0.iter().all(|(to, _)| *to != link));
     rig.proxy.link_busy(link, false);
     assert_eq!(rig.turn().last().call_id(), b"other");
 }
@@ -200,8 +200,9 @@ fn a_call_that_waits_is_sent_once_however_often_it_comes_and_not_at_all_if_it_is
         rig.receive(caller, &invite).is(&[]);
     }
     rig.receive(caller, &call("cancelled", "a").cancel()).is(&[("200", caller), ("487", caller)]);
+    rig.wait(190).is(&[("100", caller)]);
     // So few are no overload, so they are not refused when their time is up.
-    rig.wait(1000).is(&[("100", caller), ("INVITE", link)]);
+    rig.wait(810).is(&[("100", caller), ("INVITE", link)]);
     rig.assert_forgets_everything();
 }
 

@@ -191,13 +191,7 @@ fn an_answered_call_that_its_sender_has_cancelled_is_not_given_to_a_successor() 
     for (is_cancelled, then) in [(false, "200"), (true, "INVITE")] {
         let mut rig = Rig::to(&[FIRST]);
         let links = [rig.link(1, "previous"), rig.link(2, "previous")];
-        let [first, second] = [0, 1].map(|index| {
-            let mut invite = request("INVITE");
-            invite
-                .headers
-                .prepend(header::VIA, format!("SIP/2.0/GRPC a.invalid;branch=z9hG4bK1.2.{index}"));
-            invite
-        });
+        let [first, second] = [0, 1].map(by_inner_branch);
         rig.establish(links[0], &first);
         if is_cancelled {
             rig.receive(links[0], &first.cancel());
