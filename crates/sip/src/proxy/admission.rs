@@ -160,17 +160,19 @@ impl<R: Role> Proxy<R> {
         let waiting = Waiting { id, request, from, path, sender, since: now };
 
         let backlog = self.admission.of(class);
+        let ahead = backlog.waiting_of(sender);
+        // To keep a request and refuse it later costs twice as much, and a flood can fill a CPU so.
+        let is_hopeless = ahead.is_some_and(|(count, since)| {
+            count >= BATCH && now.since(since) >= class.patience() / 2
+        });
         if self.admission.refused.1.contains(&id) {
             path.send(waiting.request.refuse(OVERLOADED).to_bytes(), &mut self.node);
-        } else if identity.is_some()
-            && self.table.open_for(sender) == 0
-            && !backlog.has_sender(sender)
-        {
+        } else if identity.is_some() && self.table.open_for(sender) == 0 && ahead.is_none() {
             // An authenticated caller's first call. The table of bindings bounds these.
             self.open(waiting, class, now);
         } else if backlog.len() == 0 && self.admission.allowance > 0 && self.is_open_to(class) {
             self.serve(waiting, class, now);
-        } else if backlog.has_room_for(sender) {
+        } else if backlog.has_room_for(sender) && !is_hopeless {
             self.admission.of_mut(class).push(waiting);
         } else {
             self.shed(&waiting, class, OVERLOADED, now);

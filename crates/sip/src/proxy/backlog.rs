@@ -109,8 +109,10 @@ impl Backlog {
         self.serials.contains_key(&id)
     }
 
-    pub(super) fn has_sender(&self, sender: u64) -> bool {
-        self.senders.contains_key(&sender)
+    /// How many requests of `sender` wait, and since when the first has.
+    pub(super) fn waiting_of(&self, sender: u64) -> Option<(usize, Moment)> {
+        let serials = &self.senders.get(&sender)?.requests;
+        Some((serials.len(), self.requests.get(serials.front()?)?.since))
     }
 
     pub(super) fn len(&self) -> usize {

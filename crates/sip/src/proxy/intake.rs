@@ -52,7 +52,9 @@ impl<R: Role> Proxy<R> {
                 false if is_ping(&request) => {
                     self.open_initial(id, request, (from, path), None, None, now)
                 }
-                // It is refused for less than it takes to keep it, and most are ACKs for refusals.
+                // The ACK for a refusal that had no transaction.
+                true if !has_token(&request) && request.method() == Method::Ack => {}
+                // It is refused for less than it takes to keep it.
                 true if !has_token(&request) => self.open_in_dialog(id, request, from, path, now),
                 _ => self.admit(id, request, (from, path), is_in_dialog, now),
             };
