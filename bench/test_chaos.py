@@ -12,7 +12,7 @@ from bench.chaos.verdict import Verdict, judge
 from bench.region import Psap
 
 ADAMS = Psap("adams", "sip:adams@h", "urn:service:sos")
-GOOD = Leg("a", "adams", (ADAMS.request_uri, ADAMS.uri), None, 0.01, 0.4, 3)
+GOOD = Leg("a", "adams", (ADAMS.request_uri, ADAMS.uri), None, 0.01, 0.4, 3, is_answered=True)
 AT_DEFAULT = replace(GOOD, reached=(ADAMS.request_uri, "sip:state@h"))
 
 
@@ -28,16 +28,16 @@ class Checks(unittest.TestCase):
     def test_a_call_that_both_ends_saw_through_is_clean(self) -> None:
         self.assertTrue(verdict(GOOD).is_clean)
         self.assertTrue(verdict(AT_DEFAULT, lenient=True).is_clean)
-        cancelled = replace(GOOD, acknowledged=None, ended=0.005)
+        cancelled = replace(GOOD, is_answered=False, ended=0.005)
         self.assertTrue(verdict(cancelled, GOOD).is_clean)
 
     def test_each_harm_is_counted_and_fails_the_case(self) -> None:
         keyed = replace(GOOD, key="+1")
         for column, found in (
             ("misrouted", verdict(AT_DEFAULT)),
-            ("duplicated", verdict(replace(GOOD, acknowledged=None), GOOD)),
+            ("duplicated", verdict(replace(GOOD, is_answered=False), GOOD)),
             ("dropped", verdict(GOOD, seen="answered")),
-            ("dropped", verdict(replace(GOOD, acknowledged=None))),
+            ("dropped", verdict(replace(GOOD, is_answered=False))),
             ("orphans", verdict(replace(GOOD, ended=None))),
             ("retried", verdict(GOOD, seen="retry answered ended")),
             ("resent", verdict(replace(GOOD, repeats=1))),

@@ -64,9 +64,7 @@ def _run(name: str, rate: int, points: list[Point], binary: Path, folder: Path) 
             time.sleep(_LEAD_SECONDS)
             finding = case.strike(stack, psaps) or Finding([], is_clean=True)
         held_keys = stack.held_keys()
-    verdict = judge(
-        callers, psaps.legs, case.may_default, held_keys, case.is_seamless, case.is_lossy
-    )
+    verdict = judge(callers, psaps.legs, case.may_default, held_keys, case.is_seamless)
     (folder / "legs.txt").write_text("".join(f"{leg}\n" for leg in psaps.legs))
     lines = [*finding.lines, *([] if finding.is_clean else ["FAILED"])]
     is_clean, is_lagging = verdict.is_clean and finding.is_clean, psaps.worst_lag > _MAX_LAG_SECONDS

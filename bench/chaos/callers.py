@@ -1,4 +1,4 @@
-"""SIPp as the phones, each on a port of its own. Half of them hang up, and half are hung up on."""
+"""SIPp as the phones. Half of them hang up, and half are hung up on."""
 
 import csv
 import re
@@ -18,7 +18,7 @@ from bench.region import Psap
 
 # For the last call to end, if it ever will.
 _DRAIN_SECONDS = 20
-_TRIES = 5
+_TRIES = 14
 _PARTS = Path(__file__).parent / "sipp"
 _NAMES = ("hanging-up", HUNG_UP_ON)
 

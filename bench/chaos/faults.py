@@ -28,7 +28,6 @@ class Case:
     """Whether the calls for a PSAP may go to the default one."""
     is_seamless: bool = False
     """No call may be told to try again, and no message may have to be sent again."""
-    is_lossy: bool = False
 
 
 def _during(*faults: Fault) -> Callable[[Stack, Psaps], None]:
@@ -138,7 +137,7 @@ CASES = {
     "configuration-change": Case(_change_configuration, seconds=3, is_seamless=True),
     "token-key-rotation": Case(_rotate_token_key, seconds=18, is_seamless=True),
     "psap-dead": Case(_during(_psap_dead), may_default=lambda psap: psap == _DEAD_PSAP),
-    "packet-loss": Case(_during(_lossy), is_lossy=True),
+    "packet-loss": Case(_during(_lossy)),
     "registration-storm": Case(partial(overload.overload, "pcscf", 250), overload.SECONDS),
     "flood-at-pcscf": Case(partial(overload.overload, "pcscf", 1), overload.SECONDS),
     "flood-at-gateway": Case(partial(overload.overload, "psap-gateway", 1), overload.SECONDS),

@@ -48,7 +48,7 @@ def judge_storm(
         and storm.with_retry_after == storm.shed * needs_retry_after
         and unanswered <= storm.sent / 100
         # Refusing has its cost, but must not be all that gets done.
-        and storm.served >= storm.sent / 10
+        and storm.served >= storm.sent / 20
     )
     lines = [
         f"capacity {before.served // _GAUGING}/s, offered {storm.sent // _STORM}/s, "

@@ -14,6 +14,7 @@ from pathlib import Path
 from bench import BenchError
 from bench.chaos import network
 from bench.mayday import is_ready
+from bench.ports import HOST
 from bench.postgres import Postgres, start_postgres
 from bench.process import Process, spawn, tool
 
@@ -181,6 +182,7 @@ def running(binary: Path, region: Path, folder: Path) -> Iterator[Stack]:
             stack.check_health()
 
     network.heal()
+    network.scatter(HOST, PHONES_CALL[1])
     network.answer_from(*PHONES_CALL, (one.address for one in stack.replicas["pcscf"]))
     balancer = threading.Thread(target=balance)
     with ExitStack() as ending:

@@ -20,7 +20,7 @@ HEADING = "".join(f"{name:>11}" for name in _COLUMNS.split())
 class Verdict:
     placed: int
     delivered: int
-    """Answered, acknowledged and ended, as both ends saw it."""
+    """Answered and ended, as both ends saw it."""
     retried: int
     """Had a response that made its phone dial again. It must still be delivered."""
     misrouted: int
@@ -53,10 +53,8 @@ def judge(
     may_default: Callable[[str], bool],
     held_keys: int,
     is_seamless: bool,
-    is_lossy: bool = False,
 ) -> Verdict:
-    """`legs` are in the order of their arrival. If it `is_lossy`, a call can end before any of its
-    ACKs has got through."""
+    """`legs` are in the order of their arrival."""
     by_call, by_key = defaultdict(list), defaultdict(list)
     for leg in legs:
         by_call[leg.call].append(leg)
@@ -68,11 +66,8 @@ def judge(
         return leg.reached == (own.request_uri, own.uri) or (is_default and may_default(own.name))
 
     events = defaultdict(set, callers.events)
-    talks = [
-        leg
-        for leg in legs
-        if (leg.acknowledged or (is_lossy and leg.is_answered)) and "answered" in events[leg.call]
-    ]
+    # A PSAP hangs up only once it has its ACK. A phone may do so before a lost ACK is sent again.
+    talks = [leg for leg in legs if leg.is_answered and "answered" in events[leg.call]]
     delivered = {leg.call for leg in talks if leg.ended and "ended" in events[leg.call]}
     retried = sum("retry" in seen for seen in events.values())
     return Verdict(

@@ -129,6 +129,10 @@ impl Branch {
         self.cancel_with(Some(cancel), node, now);
     }
 
+    pub(super) fn repeat_evenly(&mut self) {
+        self.transaction.repeat_evenly();
+    }
+
     /// Cancels an INVITE that another replica may have sent, as if it had responded here.
     pub(super) fn disown<R: Role>(&mut self, node: &mut Node<R>, now: Moment) {
         self.transaction.proceed();

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::collections::VecDeque;
 use std::net::SocketAddr;
+use std::time::Duration;
 
 use bytes::Bytes;
 
@@ -22,6 +23,13 @@ use crate::{Flow, LARGEST_DATAGRAM, Message, Method, Moment, Refusal, Status, Tr
 
 /// The most next hops and addresses that one request is tried at, whatever the role asks.
 const MAX_TRIES: u32 = 128;
+
+/// A replica that has just started is dialled within these waits, which end before a sender repeats.
+const LINK_WAIT: Duration = Duration::from_millis(50);
+const LINK_WAITS: u32 = 8;
+/// An address that is left this soon gets its INVITE at an even pace, since lost datagrams alone
+/// would otherwise make it seem dead too often.
+const SHORT_SILENCE: Duration = Duration::from_secs(3);
 
 const NO_LINK: Refusal =
     Refusal { status: Status::SERVICE_UNAVAILABLE, reason: "this replica has no link onward" };
@@ -359,6 +367,10 @@ impl<R: Role> Context<R> {
             }
             // Its sender repeats it for 32 s, and by then a link may be back or a sibling get it.
             Some(from) if !from.is_reliable() && times_out_silently => {
+                if let Some(search) = self.search.as_mut().filter(|it| it.steps <= LINK_WAITS) {
+                    search.phase = Phase::Deferring { until: now + LINK_WAIT, is_final: false };
+                    return;
+                }
                 self.upstream = None;
                 return self.settle(None, None, node, now);
             }
@@ -470,7 +482,11 @@ impl<R: Role> Context<R> {
         }
         self.branches.reserve_exact(1);
         let branch = Branch::new(holder, callee, self.memo.clone(), wire, method, now);
-        self.branches.push_mut(branch).service = forwarding.service.clone();
+        let branch = self.branches.push_mut(branch);
+        branch.service = forwarding.service.clone();
+        if watch.usual_silence().is_some_and(|limit| limit <= SHORT_SILENCE) {
+            branch.repeat_evenly();
+        }
         search.phase = Phase::Trying(watch);
     }
 }

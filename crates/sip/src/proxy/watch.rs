@@ -1,5 +1,7 @@
 //! Times the address that is being tried against the role's [`Patience`].
 
+use std::time::Duration;
+
 use super::role::{Cause, Patience};
 use crate::time::{earliest, is_due};
 use crate::{Moment, Status};
@@ -42,6 +44,10 @@ impl Watch {
             self.progress = None;
             self.answer = self.patience.ringing.map(|limit| now + limit);
         }
+    }
+
+    pub(super) fn usual_silence(&self) -> Option<Duration> {
+        self.patience.silence
     }
 
     pub(super) fn deadline(&self) -> Option<Moment> {

@@ -1,8 +1,10 @@
 //! Client transactions (RFC 3261 17.1, RFC 6026 7.2).
 
+use std::time::Duration;
+
 use bytes::Bytes;
 
-use super::{Backoff, LIFETIME, T2, T4, linger};
+use super::{Backoff, LIFETIME, T1, T2, T4, linger};
 use crate::time::{Moment, earliest, is_due};
 use crate::{Message, Status};
 
@@ -32,6 +34,7 @@ pub(crate) struct ClientTransaction {
     /// The request until a final response, and then the ACK if there is one.
     wire: Bytes,
     backoff: Option<Backoff>,
+    longest_gap: Duration,
     ends: Option<Moment>,
 }
 
@@ -39,7 +42,15 @@ impl ClientTransaction {
     /// The caller sends `wire` the first time.
     pub(crate) fn new(wire: Bytes, is_invite: bool, reliable: bool, now: Moment) -> Self {
         let (backoff, ends) = (Backoff::start(reliable, now), Some(now + LIFETIME));
-        Self { is_invite, reliable, state: State::Trying, wire, backoff, ends }
+        let longest_gap = if is_invite { LIFETIME } else { T2 };
+        Self { is_invite, reliable, state: State::Trying, wire, backoff, longest_gap, ends }
+    }
+
+    /// Timer A does not double.
+    pub(crate) fn repeat_evenly(&mut self) {
+        if self.is_invite {
+            self.longest_gap = T1;
+        }
     }
 
     /// Says whether the response goes on to the proxy, and gives the ACK to send for it.
@@ -66,8 +77,10 @@ impl ClientTransaction {
             self.terminate();
             return timed_out.then_some(Expiry::TimedOut);
         }
-        let cap = if self.is_invite { LIFETIME } else { T2 };
-        self.backoff.as_mut()?.fire(cap, now).then(|| Expiry::Retransmit(self.wire.clone()))
+        self.backoff
+            .as_mut()?
+            .fire(self.longest_gap, now)
+            .then(|| Expiry::Retransmit(self.wire.clone()))
     }
 
     /// Stops retransmitting, and waits only so much longer for a final response (RFC 3261 9.1).

@@ -224,7 +224,12 @@ fn a_request_goes_round_a_replica_that_has_no_link_onward() {
     let bye = from_callee("BYE", &invite);
     let mut passed = rig.receive(udp(FIRST), &bye).is(&[("BYE", links[0])]).last();
     passed = rig.receive(links[0], &answer(&passed, 503, FIRST)).is(&[("BYE", links[1])]).last();
-    // With no way left it stays silent, and takes the next copy afresh.
+    // With no way left it waits a little for a link. Then it is silent, and takes a copy afresh.
     rig.receive(links[1], &answer(&passed, 503, FIRST)).is(&[]);
+    rig.wait(100).is(&[]);
+    let new = rig.link(3, "previous");
+    passed = rig.wait(50).is(&[("BYE", new)]).last();
+    rig.receive(new, &answer(&passed, 503, FIRST)).is(&[]);
+    rig.wait(350).is(&[]);
     rig.receive(udp(FIRST), &bye).is(&[("BYE", links[0])]);
 }

@@ -11,7 +11,7 @@ fn ringing(rig: &mut Rig) -> Message {
 fn a_silent_hop_is_left_and_hears_no_more() {
     let mut rig = Rig::to(&[FIRST, SECOND]);
     rig.receive(udp(CALLER), &request("INVITE"));
-    rig.wait(1999).is(&[("INVITE", udp(FIRST)), ("INVITE", udp(FIRST))]);
+    rig.wait(1999).is(&[("INVITE", udp(FIRST)); 3]);
     let second = rig.wait(1).is(&[("INVITE", udp(SECOND))]).last();
     rig.receive(udp(SECOND), &answer(&second, 200, SECOND)).is(&[("200", udp(CALLER))]);
     assert_eq!(rig.reports, [Some(1)]);
