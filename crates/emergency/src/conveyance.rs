@@ -1,6 +1,7 @@
 //! How a SIP request carries its sender's location (RFC 6442).
 
 use bytes::Bytes;
+use mayday_sip::header::CONTENT_ENCODING;
 use mayday_sip::{Address, Edit, Message, Method, Part, split_params, unescape};
 
 use crate::coding::{decoded, unpacked_parts};
@@ -15,6 +16,14 @@ const DRAFT_PIDF: &str = "application/cpim-pidf+xml";
 const SDP: &str = "application/sdp";
 /// No more of a request's documents are decoded.
 const MAX_DOCUMENTS: usize = 8;
+
+/// The option tags of RFC 6442 and its drafts. A proxy of ours meets them all.
+pub const OPTION_TAGS: [&str; 3] = ["geolocation", "geolocation-http", "geolocation-sip"];
+/// Those, and two that another vendor's P-CSCF may leave in.
+pub const PEER_OPTION_TAGS: [&str; 5] = {
+    let [plain, http, sip] = OPTION_TAGS;
+    [plain, http, sip, "privacy", "sec-agree"]
+};
 
 /// The request's PIDF-LO documents: those that Geolocation names, in its order, then any others.
 pub fn pidf_documents(request: &Message) -> Vec<Bytes> {
@@ -65,11 +74,11 @@ pub fn allows_routing(request: &Message) -> Option<bool> {
     });
     stated
         .chain(drafted)
-        .map(|value| value.eq_ignore_ascii_case(b"yes"))
+        .map(|value| value.eq_ignore_ascii_case(b"yes") || value.eq_ignore_ascii_case(b"\"yes\""))
         .reduce(|all, one| all && one)
 }
 
-/// Removes from an INVITE that is past SIP's limits what a call can be made without: the largest
+/// Removes from an INVITE that is past SIP's limits or cut short what a call can be made without: the largest
 /// parts but SDP, and then the fields that say where the caller is.
 pub fn lighten(invite: &mut Message) {
     if invite.method() != Method::Invite {
@@ -77,7 +86,8 @@ pub fn lighten(invite: &mut Message) {
     }
     let has_offer = |invite: &Message| invite.parts().iter().any(|part| part.is(SDP));
     let mut light = invite.clone();
-    if light.body().len() > Message::MAX_SIZE / 2 {
+    let is_whole = Part::new("", invite.body().clone()).is_whole();
+    if !is_whole {
         retain_parts(&mut light, Part::is_whole);
     }
     while let Some(largest) = (light.parts().iter().filter(|part| !part.is(SDP)))
@@ -93,8 +103,11 @@ pub fn lighten(invite: &mut Message) {
             light.headers.remove(name);
         }
     }
-    // The offer may have been in what was cut out.
-    if has_offer(&light) || !has_offer(invite) && invite.parts().iter().all(Part::is_whole) {
+    // Without its offer a call cannot work, and that may be in what was cut, packed or not read.
+    let is_all_read = is_whole
+        && invite.parts().len() <= MAX_DOCUMENTS
+        && invite.headers.get(CONTENT_ENCODING).is_none();
+    if has_offer(&light) || light.body() == invite.body() || is_all_read && !has_offer(invite) {
         *invite = light;
     }
 }
@@ -160,6 +173,7 @@ mod tests {
         for (values, expected) in [
             (&[][..], None),
             (&["YES"], Some(true)),
+            (&["\"yes\""], Some(true)),
             (&["maybe"], Some(false)),
             (&["yes", "no"], Some(false)),
         ] {

@@ -15,6 +15,7 @@ use mayday_transport::{
 use prometheus_client::metrics::gauge::Gauge;
 use tokio::time::Instant;
 
+use crate::record::short_call_id;
 use crate::{Advertised, Alarm, Journal, Process, ProxySettings};
 
 /// More would be a mistake in the settings.
@@ -192,7 +193,11 @@ impl<R: Role<Report = Box<Decision>>> Host<R> for Surroundings<R> {
     fn count(&self, incident: Incident) {
         match incident {
             Incident::Shed(class) => self.journal.metrics.count_shed(class),
-            Incident::Lightened => self.journal.raise(Alarm::BadLocation),
+            Incident::Lightened { call_id } => {
+                self.journal.raise(Alarm::BadLocation);
+                let (call_id, alarms) = (short_call_id(&call_id), Alarm::BadLocation.label());
+                tracing::warn!(call_id, alarms, "a call has lost what was too large or cut short");
+            }
         }
     }
 

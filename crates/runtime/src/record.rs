@@ -11,6 +11,10 @@ use crate::otlp::traces;
 /// The caller chooses the Call-ID, so only this many bytes of it are kept.
 const MAX_CALL_ID: usize = 256;
 
+pub(crate) fn short_call_id(call_id: &[u8]) -> String {
+    String::from_utf8_lossy(call_id.get(..MAX_CALL_ID).unwrap_or(call_id)).into()
+}
+
 /// A [`Decision`] and the time at which its request arrived.
 #[derive(Debug)]
 pub struct Record {
@@ -29,9 +33,7 @@ impl Record {
     ) -> Self {
         let mut decision = received.unwrap_or_default();
         if decision.call_id.is_empty() {
-            let call_id = request.call_id();
-            decision.call_id =
-                String::from_utf8_lossy(call_id.get(..MAX_CALL_ID).unwrap_or(call_id)).into();
+            decision.call_id = short_call_id(request.call_id());
         }
         if region.version() > 0 || !decision.versions.is_empty() {
             decision.versions.push(region.version());

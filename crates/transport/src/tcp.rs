@@ -195,10 +195,11 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Connection<'_, S> {
                 return Ok(());
             }
             while let Some(framed) = framer.next(&mut buffer).transpose() {
-                stalls = None;
                 match framed {
                     Ok(Framed::Ping) => self.write(b"\r\n").await?,
                     Ok(Framed::Message(wire)) => {
+                        stalls = None;
+                        self.seat.renew();
                         self.tell(Event::Message { flow: self.flow, wire, note: None }).await?;
                     }
                     Err(error) => {
@@ -207,9 +208,6 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Connection<'_, S> {
                         return Err(io::Error::other(error));
                     }
                 }
-            }
-            if stalls.is_none() {
-                self.seat.renew();
             }
             let unfinished = framer.unfinished(&buffer);
             if unfinished > 0 {

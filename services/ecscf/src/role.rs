@@ -74,7 +74,7 @@ impl Role for Ecscf {
 
     /// Policy decides on privacy, and a security agreement ends at the first hop. Another
     /// vendor's P-CSCF may leave either tag in, and a 420 would lose the call.
-    const EXTENSIONS: &[&str] = &["privacy", "sec-agree"];
+    const EXTENSIONS: &[&str] = &conveyance::PEER_OPTION_TAGS;
 
     fn trusts(&mut self, _: &Message, from: Flow) -> bool {
         self.region.current().is_trusted(from.remote(), from.is_reliable())

@@ -93,6 +93,8 @@ impl Role for Pcscf {
     type Answer = Found;
     type Report = Box<Decision>;
 
+    const EXTENSIONS: &[&str] = &conveyance::OPTION_TAGS;
+
     /// Only on the way to a phone. Whoever registers or calls out through us is a phone.
     fn trusts(&mut self, request: &Message, from: Flow) -> bool {
         let route = request.address(ROUTE).map_or("", |route| route.uri);

@@ -60,7 +60,12 @@ fn an_emergency_call_whose_location_alone_is_too_large_is_delivered_without_it()
         .for_each(|_| invite.headers.append(Name::new("Geolocation"), "<https://lis.example/1>"));
     calling.phone.send(&invite, calling.mayday.pcscf());
     assert_eq!(addressee(&calling.psap.expect("INVITE", "fields").0), Some("south"));
-    assert_eq!(calling.alarms("bad_location"), 5);
+    calling.mayday.line(&[("call_id", "fields"), ("alarms", "bad_location")]);
+
+    let whole = on_cell("urn:service:sos", "short", &calling).to_bytes();
+    calling.phone.socket.send_to(&whole[..whole.len() - 200], calling.mayday.pcscf()).unwrap();
+    assert_eq!(addressee(&calling.psap.expect("INVITE", "short").0), Some("north"));
+    assert_eq!(calling.alarms("bad_location"), 6);
 }
 
 #[test]
@@ -73,10 +78,14 @@ fn any_other_message_past_a_limit_is_refused_with_its_cause() {
     };
     let mut crowded = invite("tel:112");
     (0..300).for_each(|_| crowded.headers.append(Name::new("X"), "x"));
+    let mut offer_last = invite("tel:112");
+    let pieces = vec![Part::new("image/png", vec![b'x'; 1100]); 70];
+    offer_last.set_parts(&[pieces, offer_last.parts()].concat());
     let head = |field: &str| edited(invite("tel:112"), &[field]).to_bytes().to_vec();
     for (wire, code, cause, closes) in [
         (with_body(invite("tel:+15550100"), "text/plain"), 513, "65535 bytes", false),
         (with_body(invite("tel:112"), "application/sdp"), 513, "65535 bytes", false),
+        (offer_last.to_bytes().to_vec(), 513, "65535 bytes", false),
         (crowded.to_bytes().to_vec(), 513, "256 fields", false),
         (head(&format!("X: {}", "x".repeat(200_000))), 513, "65535 bytes", true),
         (head("Content-Length: 99999999999"), 513, "65535 bytes", true),
@@ -105,14 +114,20 @@ fn any_other_message_past_a_limit_is_refused_with_its_cause() {
 #[test]
 fn slow_and_idle_connections_cannot_use_up_the_sip_port() {
     let calling = Calling::start(&[], &["--max-connections", "20"]);
+    let call = |call_id| {
+        let mut stream = connect(calling.mayday.pcscf());
+        stream.write_all(&calling.invite("north", call_id).to_bytes()).unwrap();
+        (stream, calling.psap.expect("INVITE", call_id))
+    };
+    let early = call("early");
     let mut hogs: Vec<_> = (0..60).map(|_| connect(calling.mayday.pcscf())).collect();
     for (hog, start) in hogs.iter_mut().zip(["", "\r\n\r\n", "INVITE sip:"].iter().cycle()) {
         let _ = hog.write_all(start.as_bytes());
     }
-    let mut stream = connect(calling.mayday.pcscf());
-    stream.write_all(&calling.invite("north", "late").to_bytes()).unwrap();
-    calling.psap.respond(&calling.psap.expect("INVITE", "late"), Status::OK);
-    assert_eq!(final_response(&mut stream).status(), Some(Status::OK));
+    for (mut stream, invite) in [call("late"), early] {
+        calling.psap.respond(&invite, Status::OK);
+        assert_eq!(final_response(&mut stream).status(), Some(Status::OK));
+    }
     assert!(is_closed(&mut hogs[0]));
 }
 

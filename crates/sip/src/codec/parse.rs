@@ -62,6 +62,15 @@ impl Message {
             && memchr::memmem::find(&self.body, CUT).is_none()
     }
 
+    /// Marks the end of a body that is shorter than Content-Length. Says whether it is.
+    pub(crate) fn mark_if_cut_short(&mut self) -> bool {
+        let is_short = content_length(&self.headers).is_ok_and(|it| it > Some(self.body.len()));
+        if is_short {
+            self.set_body([&self.body, CUT].concat().into());
+        }
+        is_short
+    }
+
     /// Indexes a message that one of our own services wrote, or one that is to be cut down.
     ///
     /// The limits for strangers do not apply, since what we add to a message must not cost it.

@@ -8,13 +8,14 @@ use std::collections::VecDeque;
 use std::hash::{Hash, Hasher};
 use std::time::Duration;
 
+use bytes::Bytes;
 use rand::RngExt;
 
 use super::backlog::{Backlog, Waiting};
-use super::context::HELD_TRYING;
-use super::role::{Role, Urgency};
+use super::context::{Context, HELD_TRYING, Purpose};
+use super::role::{Party, Role, Urgency};
 use super::table::ContextId;
-use super::upstream::ReturnPath;
+use super::upstream::{ReturnPath, Upstream};
 use super::{Incident, Output, Proxy};
 use crate::header::RETRY_AFTER;
 use crate::time::{earliest, is_due};
@@ -195,8 +196,12 @@ impl<R: Role> Proxy<R> {
             while is_due(self.overdue_at(class), now)
                 && let Some(waiting) = self.admission.of_mut(class).pop_oldest()
             {
-                // So few have waited through a hiccup, and are no overload.
-                match self.admission.of(class).len() < BATCH {
+                // So few have waited through a hiccup, or behind a few floods, and are no overload.
+                let backlog = self.admission.of(class);
+                let is_alone = class == Class::Emergency
+                    && backlog.waiting_of(waiting.sender).is_none()
+                    && self.table.open_for(waiting.sender) == 0;
+                match backlog.len() < BATCH || is_alone && backlog.senders() < BATCH {
                     true => self.serve(waiting, class, now),
                     false => self.shed(&waiting, class, OVERLOADED, now),
                 }
@@ -284,7 +289,17 @@ impl<R: Role> Proxy<R> {
                 self.record_refusal(&waiting.request, &response, now);
             }
         }
-        waiting.path.send(response.to_bytes(), &mut self.node);
+        let Waiting { id, request, path, since, .. } = waiting;
+        let has_had_100 = class == Class::Emergency && now.since(*since) >= HELD_TRYING;
+        if !has_had_100 || self.table_refusal(Class::InDialog, None).is_some() {
+            return path.send(response.to_bytes(), &mut self.node);
+        }
+        // Its sender no longer repeats it, so a refusal that is lost must be repeated.
+        let upstream = Some(Upstream::new(request, *path, Party::Source, None));
+        let mut context =
+            Context::new(*id, 0, Purpose::Initial, request.clone(), upstream, Bytes::new());
+        context.settle(Some(response), None, &mut self.node, now);
+        self.table.insert(context);
     }
 
     fn is_open_to(&self, class: Class) -> bool {

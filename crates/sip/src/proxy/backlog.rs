@@ -115,6 +115,10 @@ impl Backlog {
         Some((serials.len(), self.requests.get(serials.front()?)?.since))
     }
 
+    pub(super) fn senders(&self) -> usize {
+        self.senders.len()
+    }
+
     pub(super) fn len(&self) -> usize {
         self.requests.len()
     }

@@ -21,6 +21,8 @@ use crate::{Flow, Message, Method, Moment, Refusal, Status};
 
 /// How long a cancelled branch has to send its final response before the caller gets ours.
 const CANCEL_PATIENCE: Duration = Duration::from_secs(2);
+/// Less than T1, so a callee that has had no ACK is hung up on when it first repeats its 2xx.
+const STALE_ANSWERS: Duration = Duration::from_millis(400);
 /// RFC 3261 17.2.1: the longest that an INVITE may be left without a 100.
 pub(super) const HELD_TRYING: Duration = Duration::from_millis(190);
 /// RFC 4320 4.1: a request other than INVITE gets 100 once its sender's timer E has reached T2.
@@ -206,8 +208,11 @@ impl<R: Role> Context<R> {
         let is_callers =
             self.winner.map_or(self.may_be_answered_elsewhere, |winner| winner == index);
         let is_unwanted = !is_first && (!is_callers || is_cut_off);
+        // What was on its way as the link died may be a call that has since been adopted.
+        let lost_at = self.upstream.as_ref().and_then(|upstream| upstream.lost_at);
+        let may_be_adopted = lost_at.is_some_and(|lost| now.since(lost) < STALE_ANSWERS);
         if is_unwanted && matches!(self.purpose, Purpose::Initial) {
-            if is_invite {
+            if is_invite && !may_be_adopted {
                 branch.hang_up(&response, &self.request, self.winner == Some(index), node, now);
             }
             return;

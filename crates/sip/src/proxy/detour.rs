@@ -26,6 +26,9 @@ pub(super) const ARRIVAL_PARAM: &str = "in";
 /// Longer than a link can be dead unnoticed.
 pub(super) const ACK_MEMORY: Duration = Duration::from_secs(4);
 const MAX_ACKS: usize = 16_384;
+/// For each KiB that is passed to a sibling. A frozen one is dropped before its queue is full.
+const PASSING_COST: Duration = Duration::from_micros(250);
+const PASSING_BURST: Duration = Duration::from_millis(250);
 
 /// The ACKs that were lately sent on links. No response shows that one has arrived, and a callee
 /// that gets none ends its call.
@@ -61,15 +64,25 @@ impl RecentAcks {
 impl<R: Role> Node<R> {
     /// A balancer can move a sender between its INVITE and its CANCEL. Says whether any other
     /// replica might have the INVITE.
-    pub(super) fn offer_to_siblings(&mut self, cancel: &Message, from: Flow) -> bool {
+    pub(super) fn offer_to_siblings(&mut self, cancel: &Message, from: Flow, now: Moment) -> bool {
         let mut links = self.replicas.ranked(self.service, None, b"");
         links.retain(|link| {
             !from.is_reliable() && self.replicas.at(*link).is_some_and(|it| it.id != self.replica)
         });
         for link in &links {
-            self.send(*link, heard_from(cancel.clone(), from), None);
+            self.pass_to_sibling(*link, cancel.clone(), from, now);
         }
         !links.is_empty()
+    }
+
+    /// Anyone can cause these, and they skip admission. So they have a budget.
+    fn pass_to_sibling(&mut self, link: Flow, message: Message, from: Flow, now: Moment) {
+        let is_sibling = self.replicas.at(link).is_some_and(|it| it.service == self.service);
+        if is_sibling && self.passed_until <= now + PASSING_BURST {
+            let cost = PASSING_COST * message.wire_length().div_ceil(1024) as u32;
+            self.passed_until = self.passed_until.max(now) + cost;
+            self.send(link, heard_from(message, from), None);
+        }
     }
 }
 
@@ -96,9 +109,15 @@ impl<R: Role> Proxy<R> {
     }
 
     /// Takes a response to the request of `owner`, which is another replica.
-    pub(super) fn on_foreign_response(&mut self, response: Message, owner: u64, from: Flow) {
+    pub(super) fn on_foreign_response(
+        &mut self,
+        response: Message,
+        owner: u64,
+        from: Flow,
+        now: Moment,
+    ) {
         match self.node.replicas.link_to(owner) {
-            Some(link) if !from.is_link() => self.node.send(link, heard_from(response, from), None),
+            Some(link) if !from.is_link() => self.node.pass_to_sibling(link, response, from, now),
             None if from.is_link() => drop(self.stand_in(response, from)),
             // The owner is alive to see for itself that its link is lost, or is past helping.
             _ => {}

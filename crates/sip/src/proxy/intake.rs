@@ -33,6 +33,11 @@ impl<R: Role> Proxy<R> {
         now: Moment,
     ) {
         if let Err(refusal) = vet(&mut request, from) {
+            // What a datagram lacks at its end may be only a location.
+            let mut mended = request.clone();
+            if mended.mark_if_cut_short() && self.lighten(&mut mended) {
+                return self.on_request(mended, from, note, now);
+            }
             return self.refuse_unread(request, from, refusal, now);
         }
         let path = ReturnPath::stamp(&mut request, from);
@@ -102,7 +107,8 @@ impl<R: Role> Proxy<R> {
         match request.method() {
             Method::Cancel => {
                 let is_ringing = self.table.update(id, |context| context.search.is_some());
-                let is_offered = is_ringing != Some(true) && node.offer_to_siblings(request, from);
+                let is_offered =
+                    is_ringing != Some(true) && node.offer_to_siblings(request, from, now);
                 let status = if is_known || is_offered { Status::OK } else { Status::NO_SUCH_CALL };
                 path.send(request.reply(status).to_bytes(), node);
                 // One from a sender that has been replaced must not end its successor's call.
@@ -374,6 +380,14 @@ pub(super) fn vet(message: &mut Message, from: Flow) -> Result<(), Refusal> {
     }
     message.vet()?;
     message.headers.remove(LINK_FIELD);
+    // The first Via outside the links is believed, since it is the one that we have stamped.
+    let claims_link = |via: Via<'_>| via.transport.starts_with("GRPC");
+    if message.status().is_none() && message.via().is_some_and(claims_link) {
+        return Err(Refusal {
+            status: Status::BAD_REQUEST,
+            reason: "the top Via names no SIP transport",
+        });
+    }
     Ok(())
 }
 

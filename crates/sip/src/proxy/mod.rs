@@ -91,12 +91,15 @@ pub enum Output<R: Role> {
 }
 
 /// Something that has cost a request, or a part of one.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Incident {
     /// It was refused for lack of capacity.
     Shed(Class),
     /// See [`Role::lighten`].
-    Lightened,
+    Lightened {
+        /// As its sender wrote it.
+        call_id: Bytes,
+    },
 }
 
 /// A message to send.
@@ -156,6 +159,7 @@ impl<R: Role> Proxy<R> {
             network: Network::new(config.service, config.interfaces),
             replicas: Replicas::default(),
             has_had_siblings: false,
+            passed_until: Moment::START,
             window: Window::new(),
             acks: RecentAcks::default(),
             tokens: Sealer::new(config.service, &config.token_keys),
@@ -312,14 +316,23 @@ impl<R: Role> Proxy<R> {
     ) -> Result<Message, ParseError> {
         let mut request =
             Message::parse_own(wire).filter(|it| it.status().is_none()).ok_or(error)?;
-        self.node.role.lighten(&mut request);
-        if !request.is_within_limits() {
+        if !self.lighten(&mut request) {
             self.refuse_unread(request, from, error.refusal(), now);
             return Err(error);
         }
-        self.node.outputs.push_back(Output::Incident(Incident::Lightened));
         // A copy, so that the bytes that were left out are freed.
         Message::parse(request.to_bytes())
+    }
+
+    /// Says whether the role has brought `request` within the limits.
+    fn lighten(&mut self, request: &mut Message) -> bool {
+        self.node.role.lighten(request);
+        let fits = request.is_within_limits();
+        if fits {
+            let call_id = Bytes::copy_from_slice(request.call_id());
+            self.node.outputs.push_back(Output::Incident(Incident::Lightened { call_id }));
+        }
+        fits
     }
 
     /// RFC 6026 7.3: a response that matches no transaction is dropped.
@@ -329,7 +342,7 @@ impl<R: Role> Proxy<R> {
             return;
         };
         if let Some(owner) = branch.replica.filter(|owner| *owner != self.node.replica) {
-            return self.on_foreign_response(response, owner, flow);
+            return self.on_foreign_response(response, owner, flow, now);
         }
         self.table.update(branch.context, |context| {
             context.on_response(branch, response, flow, &mut self.node, now)

@@ -12,7 +12,7 @@ use super::way::Way;
 use super::window::Window;
 
 use super::{Output, Transmit};
-use crate::{Flow, Message, Sealer};
+use crate::{Flow, Message, Moment, Sealer};
 
 pub(super) struct Node<R: Role> {
     pub(super) role: R,
@@ -23,6 +23,8 @@ pub(super) struct Node<R: Role> {
     pub(super) replicas: Replicas,
     /// It has been linked to another replica of its own service.
     pub(super) has_had_siblings: bool,
+    /// When what has been passed to siblings is paid for.
+    pub(super) passed_until: Moment,
     pub(super) window: Window,
     pub(super) acks: RecentAcks,
     pub(super) tokens: Sealer,

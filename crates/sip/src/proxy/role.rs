@@ -36,7 +36,8 @@ pub trait Role: Sized {
         Urgency::Ordinary
     }
 
-    /// A request is past the limits of [`Message::parse`]. Unless this mends that, it gets 513.
+    /// A request is not [within the limits](Message::is_within_limits). Unless this mends that, it
+    /// is refused.
     fn lighten(&self, _request: &mut Message) {}
 
     /// The call has come again by another link, with this note, and goes on as it is.

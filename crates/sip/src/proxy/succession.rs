@@ -181,6 +181,10 @@ impl<R: Role> Context<R> {
         node: &mut Node<R>,
         now: Moment,
     ) {
+        // The old sender must not be left thinking that the ringing is its own to end.
+        if self.search.is_some() && !self.is_orphan() {
+            self.respond(&merged(&self.request), node, now);
+        }
         (self.request, self.upstream) = (copy, Some(upstream));
         self.respond(&self.request.reply(Status::TRYING), node, now);
         if let Some((call, note)) = self.search.as_mut().and_then(|it| it.call.as_mut()).zip(note) {
@@ -335,7 +339,13 @@ impl<R: Role> Context<R> {
             };
             let is_answered = response.status().is_some_and(Status::is_success);
             let is_beyond_cancel = is_answered || node.replicas.at(branch.flow()).is_none();
-            if is_beyond_cancel && response.to_tag() != kept && self.winner != Some(index) {
+            if self.winner == Some(index) {
+                continue;
+            }
+            if response.to_tag() == kept {
+                // It goes on in the later branch, whatever other dialogs that then has.
+                branch.heard = None;
+            } else if is_beyond_cancel {
                 branch.heard = None;
                 branch.hang_up(&response, &self.request, false, node, now);
             }

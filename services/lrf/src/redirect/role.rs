@@ -92,7 +92,7 @@ impl Role for Redirector {
     type Report = Box<Decision>;
 
     /// A redirect server is no proxy, so these are not its concern.
-    const EXTENSIONS: &[&str] = &["privacy", "sec-agree"];
+    const EXTENSIONS: &[&str] = &conveyance::PEER_OPTION_TAGS;
 
     fn trusts(&mut self, _: &Message, from: Flow) -> bool {
         self.region.current().is_trusted(from.remote(), from.is_reliable())

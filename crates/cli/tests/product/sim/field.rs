@@ -91,7 +91,7 @@ fn several_locations_are_all_passed_on_and_the_one_by_value_is_routed_on() {
     let reference = "Geolocation: <https://lis.example/1>";
     for fields in [
         &[reference, CID][..],
-        &[CID, reference],
+        &[CID, reference, "Proxy-Require: Geolocation, geolocation-sip"],
         &["geolocation: <sips:a@lis.example>;x=\"a,b\" , <cid:loc@phone>"],
     ] {
         for place in [POINT.to_owned(), [CIVIC, POINT].concat(), CIVIC.into()] {
@@ -128,7 +128,7 @@ fn the_drafts_way_to_forbid_routing_is_obeyed() {
 }
 
 #[test]
-fn a_pidf_lo_is_read_in_any_encoding() {
+fn a_pidf_lo_is_read_in_utf_16_or_packed_or_under_a_transfer_encoding() {
     let (plain, level) = (document(POINT), Compression::fast());
     let utf16: Vec<u8> = plain.encode_utf16().flat_map(u16::to_le_bytes).collect();
     let printable = plain.replace('=', "=3D").replace("<gml:pos>", "<gml:=\r\npos>");

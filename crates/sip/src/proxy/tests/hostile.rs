@@ -96,3 +96,17 @@ fn a_successor_that_comes_after_an_answer_with_no_tag_is_not_left_waiting() {
     rig.receive(links[1], &by_inner_branch(1));
     rig.assert_forgets_everything();
 }
+
+#[test]
+fn an_outsider_can_neither_claim_a_link_nor_reach_one_but_a_siblings_and_that_within_a_budget() {
+    let mut rig = Rig::to(&[FIRST]);
+    let (_, sibling) = (rig.link(1, "next"), rig.link(2, "proxy"));
+    rig.receive(udp(CALLER), &by_inner_branch(0)).is(&[("400", udp(CALLER))]);
+    let response = |replica: u8| {
+        let via = format!("SIP/2.0/UDP {OURS};branch=z9hG4bK1.2.0.{replica}");
+        with(answer(&request("BYE"), 200, CALLER), header::VIA, &via)
+    };
+    rig.receive(udp(CALLER), &response(1)).is(&[]);
+    rig.receive(udp(CALLER), &response(2)).is(&[("200", sibling)]);
+    assert_eq!((0..2000).flat_map(|_| rig.receive(udp(CALLER), &response(2)).0).count(), 1000);
+}

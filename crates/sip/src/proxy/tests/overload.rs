@@ -45,6 +45,12 @@ fn call(call_id: &str, tag: &str) -> Message {
     with(invite, FROM, &format!("<sip:a@example.com>;tag={tag}"))
 }
 
+fn request_of(response: &Message) -> Message {
+    let mut invite = request("INVITE");
+    invite.headers.copy_from(&response.headers, CALL_ID);
+    invite
+}
+
 impl Rig {
     fn read(&mut self, from: Flow, message: &Message) {
         self.proxy.receive(message.to_bytes(), from, None, self.now).unwrap();
@@ -77,6 +83,7 @@ impl Rig {
                     Some(100) => continue,
                     Some(code) => {
                         assert_eq!(code, 503);
+                        self.read(flow, &request_of(&message).acknowledge(&message));
                         fate.refused += 1;
                         fate.with_retry_after +=
                             usize::from(message.number(RETRY_AFTER) >= Some(10));
@@ -229,4 +236,17 @@ fn a_copy_of_a_call_that_was_refused_is_refused_too() {
     rig.assert_forgets_everything();
     rig.receive(udp(CALLER), &call("3", "a")).is(&[("503", udp(CALLER))]);
     rig.receive(udp(CALLER), &call("4", "a")).is(&[("100", udp(CALLER)), ("INVITE", udp(FIRST))]);
+}
+
+#[test]
+fn behind_a_closed_window_a_lone_caller_gets_through_and_a_refusal_after_100_is_repeated() {
+    let mut rig = roomy(vec![Hop::Service("next")]);
+    let link = rig.link(1, "next");
+    rig.proxy.link_busy(link, true);
+    rig.read(udp(SECOND), &call("lone", "a"));
+    (0..33).for_each(|index| rig.read(udp(CALLER), &call(&index.to_string(), "a")));
+    rig.wait(999);
+    let sent = rig.wait(1).0;
+    assert_eq!(sent.iter().find(|(to, _)| *to == link).unwrap().1.call_id(), b"lone");
+    rig.wait(500).is(&[("503", udp(CALLER))]);
 }

@@ -200,3 +200,37 @@ fn an_answered_call_that_its_sender_has_cancelled_is_not_given_to_a_successor() 
         rig.receive(links[1], &second).is(&[("100", links[1]), (then, to)]);
     }
 }
+
+#[test]
+fn an_answer_that_was_on_its_way_as_the_callers_link_died_is_hung_up_only_if_it_comes_again() {
+    let mut rig = Rig::to(&[FIRST]);
+    let link = rig.link(1, "previous");
+    let ok = answer(&rig.receive(link, &request("INVITE")).last(), 200, FIRST);
+    rig.fail(link);
+    rig.receive(udp(FIRST), &ok).is(&[]);
+    rig.wait(500);
+    rig.receive(udp(FIRST), &ok).is(&[("ACK", udp(FIRST)), ("BYE", udp(FIRST))]);
+}
+
+#[test]
+fn a_sender_that_is_replaced_is_told_so() {
+    let mut rig = Rig::to(&[FIRST]);
+    let links = [rig.link(1, "previous"), rig.link(2, "previous")];
+    rig.receive(links[0], &by_inner_branch(0));
+    rig.receive(links[1], &by_inner_branch(1)).is(&[("482", links[0]), ("100", links[1])]);
+}
+
+#[test]
+fn an_early_dialog_that_goes_on_through_another_replica_outlasts_a_later_one() {
+    let mut rig = Rig::with(config(), vec![Hop::Service("next")]);
+    let old = rig.link(1, "next");
+    let ringing =
+        |invite: &Message, tag| with(answer(invite, 180, FIRST), TO, &format!("<sip:a>;tag={tag}"));
+    let first = rig.receive(udp(CALLER), &request("INVITE")).last();
+    rig.receive(old, &ringing(&first, "x"));
+    let new = rig.link(2, "next");
+    let second = rig.fail(old).last();
+    for tag in ["x", "y"] {
+        rig.receive(new, &ringing(&second, tag)).is(&[("180", udp(CALLER))]);
+    }
+}
