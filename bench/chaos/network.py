@@ -28,12 +28,13 @@ def answer_from(address: str, port: int, replicas: Iterable[str]) -> None:
     _replace("source", "raw", [rule])
 
 
-def scatter(address: str, port: int) -> None:
-    """Puts those who send from `address` to `port` behind a NAT with 250 addresses."""
+def scatter(address: str, port: int, but_port: int) -> None:
+    """Puts those who send from `address` to `port` behind a NAT with 250 addresses, except
+    the one at `but_port`."""
     choice = ", ".join(f"{index}: 127.2.0.{index + 1}" for index in range(250))
     outward = f"ip saddr set jhash udp sport mod 250 seed 2 map {{ {choice} }}"
     rules = [
-        f"ip saddr {address} udp dport {port} {outward}",
+        f"ip saddr {address} udp sport != {but_port} udp dport {port} {outward}",
         f"ip daddr 127.2.0.0/24 ip daddr set {address}",
     ]
     _replace("nat_of_phones", "raw", rules)

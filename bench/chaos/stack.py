@@ -20,6 +20,7 @@ from bench.process import Process, spawn, tool
 
 SERVICES = ("lrf", "psap-gateway", "ecscf", "pcscf")
 PHONES_CALL = ("127.0.9.1", 5060)
+HOME = (HOST, 5070)
 ADMIN = 8080
 
 _STABLE = {"pcscf": PHONES_CALL, "psap-gateway": ("127.0.9.2", 5064)}
@@ -182,7 +183,7 @@ def running(binary: Path, region: Path, folder: Path) -> Iterator[Stack]:
             stack.check_health()
 
     network.heal()
-    network.scatter(HOST, PHONES_CALL[1])
+    network.scatter(HOST, PHONES_CALL[1], HOME[1])
     network.answer_from(*PHONES_CALL, (one.address for one in stack.replicas["pcscf"]))
     balancer = threading.Thread(target=balance)
     with ExitStack() as ending:

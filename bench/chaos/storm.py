@@ -8,10 +8,8 @@ import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from bench.chaos.stack import PHONES_CALL
-from bench.ports import HOST
+from bench.chaos.stack import HOME, PHONES_CALL
 
-_HOME = (HOST, 5070)
 _DOMAIN = "ims.mnc001.mcc001.3gppnetwork.org"
 _ECHOED = (b"Via:", b"From:", b"To:", b"Call-ID:", b"CSeq:")
 # Enough to keep two replicas busy, and too few to wait for long.
@@ -33,7 +31,7 @@ class Storm:
 
     def __init__(self, phones: int) -> None:
         self._is_emergency = phones == 1
-        addresses = [_HOME, *((f"127.1.0.{it + 1}", 20_000 + it) for it in range(phones))]
+        addresses = [HOME, *((f"127.1.0.{it + 1}", 20_000 + it) for it in range(phones))]
         self._home, *self._phones = map(_bound, addresses)
         self._by_file = {it.fileno(): it for it in (self._home, *self._phones)}
         self._poll = select.epoll()
