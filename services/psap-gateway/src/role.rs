@@ -121,12 +121,24 @@ impl Gateway {
         }
     }
 
+    /// The leg is left out: after a BYE in an early dialog it may still be answered.
+    fn end(&mut self, bye: &Message, from: Party, memo: &Memo) {
+        let tag = bye.tag(if from == Party::Replica { TO } else { FROM });
+        let ended = memo.dialog_notice(Event::Ended, tag);
+        self.reporter.tell(CallNotice { leg: ended.dialog, ..ended });
+    }
+
     /// A record knows only what the first request withheld, so it is not told what a later one does.
     fn locate(&mut self, message: &Message, memo: &Memo) {
         if memo.withholds_location || self.privacy_of(message, memo) != Privacy::Honor {
             self.reporter.locate(message, memo);
         }
     }
+}
+
+/// A PSAP has a key until the caller's BYE has reached it, which a lost datagram can delay.
+fn ends_when_settled(memo: &Memo, bye_from: Party) -> bool {
+    memo.may_hold_key && bye_from == Party::Replica
 }
 
 impl Role for Gateway {
@@ -240,15 +252,20 @@ impl Role for Gateway {
     fn continued(&mut self, request: &Message, from: Party, memo: &[u8], _: Moment) {
         let (memo, is_from_caller) = (Memo::read(memo), from == Party::Replica);
         match request.method() {
-            Method::Bye => {
-                // The leg is left out: after a BYE in an early dialog it may still be answered.
-                let tag = request.tag(if is_from_caller { TO } else { FROM });
-                let ended = memo.dialog_notice(Event::Ended, tag);
-                self.reporter.tell(CallNotice { leg: ended.dialog, ..ended });
-            }
-            Method::Ack => {}
+            Method::Bye if !ends_when_settled(&memo, from) => self.end(request, from, &memo),
+            Method::Bye | Method::Ack => {}
             _ if is_from_caller => self.locate(request, &memo),
             _ => {}
+        }
+    }
+
+    fn settled(&mut self, exchange: &Exchange<'_>, status: Option<Status>) {
+        let is_challenged = matches!(status.map(Status::code), Some(401 | 407));
+        if exchange.request.method() == Method::Bye && !is_challenged {
+            let memo = Memo::read(exchange.memo);
+            if ends_when_settled(&memo, exchange.from) {
+                self.end(exchange.request, exchange.from, &memo);
+            }
         }
     }
 

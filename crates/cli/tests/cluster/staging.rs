@@ -16,7 +16,7 @@ fn have_run(site: &Site, version: u64) -> [usize; 4] {
 #[test]
 fn a_change_reaches_the_other_replicas_only_if_test_calls_still_arrive() {
     let (first, second) = (free_address(), free_address());
-    let labs = [first, second].map(|psaps| Mayday::lab(free_address(), psaps));
+    let _labs = [first, second].map(|psaps| Mayday::lab(free_address(), psaps));
     let mut site = Site::install("staging", 3, first);
     site.region.edit("policy.yaml", "healthCheckSeconds: 0", STAGED);
     site.run(2);
@@ -58,14 +58,17 @@ fn a_change_reaches_the_other_replicas_only_if_test_calls_still_arrive() {
 
     site.change("psaps.yaml", &south, &format!("south@{second}"));
     assert_eq!(have_run(&site, site.rolled_out()), [2; 4]);
+    let kept = || site.api.kubectl("get controllerrevisions -o jsonpath={..revision}");
+    assert_eq!(kept(), format!("{version} {}", version + 4));
 
-    // A PSAP that is dead already holds up no change.
-    let [_first, second] = labs;
-    drop(second);
-    site.change("numbers.yaml", "196", "197");
+    // A PSAP that is dead already holds up no change. No gateway has seen this address alive.
+    site.change("policy.yaml", STAGED, "healthCheckSeconds: 0");
     assert_eq!(site.rolled_out(), version + 5);
-    let kept = site.api.kubectl("get controllerrevisions -o jsonpath={..revision}");
-    assert_eq!(kept, format!("{version} {} {}", version + 4, version + 5));
+    site.change("psaps.yaml", &format!("south@{second}"), &dead);
+    assert_eq!(site.rolled_out(), version + 6);
+    site.change("policy.yaml", "healthCheckSeconds: 0", STAGED);
+    assert_eq!(site.rolled_out(), version + 7);
+    assert_eq!(kept(), format!("{} {} {}", version + 5, version + 6, version + 7));
 }
 
 #[test]

@@ -7,7 +7,7 @@ use bytes::Bytes;
 use super::in_dialog::apply_strict_routing;
 use super::node::Node;
 use super::record_route::routes_beyond;
-use super::role::{Holder, Party, Role};
+use super::role::{Exchange, Holder, Party, Role};
 use super::way::{Callee, Way, target};
 use crate::codec::compose::INITIAL_MAX_FORWARDS;
 use crate::header::{CALL_ID, CONTACT, CSEQ, FROM, MAX_FORWARDS, Name, ROUTE, TO};
@@ -208,8 +208,10 @@ impl Branch {
         // An earlier BYE may have found no link, and an ACK alone would leave the line open.
         if is_new || self.flow().is_link() {
             self.originate("BYE", sequence.saturating_add(BYE_SEQUENCE_GAP), answer, invite, node);
-            if let Some((bye, ..)) = node.originated.back().filter(|_| was_relayed) {
-                node.role.continued(bye, Party::Replica, &self.memo, now);
+            if let Some((request, ..)) = node.originated.back().filter(|_| was_relayed) {
+                let (from, memo) = (Party::Replica, &self.memo);
+                node.role.continued(request, from, memo, now);
+                node.role.settled(&Exchange { request, is_initial: false, from, memo }, None);
             }
         }
     }

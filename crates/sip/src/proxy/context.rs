@@ -334,6 +334,11 @@ impl<R: Role> Context<R> {
         let heard_at = self.search.as_ref().and_then(|search| search.rang_at).unwrap_or(now);
         let call = self.search.take().and_then(|search| search.call);
         self.trying_at = None;
+        if let (Purpose::InDialog(_), Some(upstream)) = (&self.purpose, &self.upstream) {
+            let (request, memo) = (&self.request, &self.memo);
+            let exchange = Exchange { request, is_initial: false, from: upstream.party, memo };
+            node.role.settled(&exchange, response.as_ref().and_then(Message::status));
+        }
         if let Some(response) = response {
             let outcome = Outcome { response: &response, holder, heard_at };
             let report = call.and_then(|call| node.role.conclude(call, outcome, now));
@@ -381,6 +386,11 @@ impl<R: Role> Context<R> {
             && self.upstream.as_ref().is_none_or(|upstream| upstream.transaction.is_terminated())
             && self.branches.iter().all(Branch::is_terminated)
             && self.predecessor.as_ref().is_none_or(|it| it.deadline().is_none())
+    }
+
+    /// Whether some sender still waits for its final response.
+    pub(super) fn is_pending(&self) -> bool {
+        self.search.is_some() && !matches!(self.purpose, Purpose::Own)
     }
 
     pub(super) fn is_cancelled(&self) -> bool {

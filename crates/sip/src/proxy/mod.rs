@@ -49,6 +49,7 @@ use crate::{
 };
 use admission::Admission;
 use branch_id::BranchId;
+use context::Context;
 use detour::{RecentAcks, first_heard_from};
 use network::Network;
 use node::Node;
@@ -291,7 +292,7 @@ impl<R: Role> Proxy<R> {
     /// Cancels every request that has no final response, and answers it with 503.
     pub fn close(&mut self, now: Moment) {
         self.shed_backlog(now);
-        for id in self.table.pending_ids() {
+        for id in self.table.ids_where(Context::is_pending) {
             self.table.update(id, |context| context.close(&mut self.node, now));
         }
     }

@@ -8,7 +8,7 @@ use bytes::Bytes;
 use super::network::link_host;
 use super::source::Source;
 use crate::header::ROUTE;
-use crate::{Flow, Message, Moment, SipUri};
+use crate::{Flow, Message, Moment, SipUri, Status};
 
 /// The rules of one service. The proxy handles transactions, CANCEL and dialogs, and asks the
 /// role where each request that is outside a dialog should go.
@@ -56,6 +56,9 @@ pub trait Role: Sized {
 
     /// A request within a dialog is about to be passed on.
     fn continued(&mut self, _request: &Message, _from: Party, _memo: &[u8], _now: Moment) {}
+
+    /// That request has had its final response, with this status, or will have none.
+    fn settled(&mut self, _exchange: &Exchange<'_>, _status: Option<Status>) {}
 
     /// A response is about to be passed back. It is still as its sender wrote it.
     fn relaying(&mut self, _response: &mut Message, _exchange: &Exchange<'_>, _now: Moment) {}

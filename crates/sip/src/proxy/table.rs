@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use super::context::{Context, Purpose};
+use super::context::Context;
 use super::role::Role;
 
 use crate::{Flow, Moment};
@@ -76,8 +76,7 @@ impl<R: Role> Table<R> {
         let entry = self.entries.get_mut(&id)?;
         let result = change(&mut entry.context);
 
-        let is_pending =
-            entry.context.search.is_some() && !matches!(entry.context.purpose, Purpose::Own);
+        let is_pending = entry.context.is_pending();
         self.pending = self.pending + usize::from(is_pending) - usize::from(entry.is_pending);
         entry.is_pending = is_pending;
         let is_in_hand = entry.context.is_in_hand();
@@ -161,10 +160,6 @@ impl<R: Role> Table<R> {
         let mut ids: Vec<ContextId> = found.map(|(id, _)| *id).collect();
         ids.sort_unstable();
         ids
-    }
-
-    pub(super) fn pending_ids(&self) -> Vec<ContextId> {
-        self.entries.iter().filter(|(_, entry)| entry.is_pending).map(|(id, _)| *id).collect()
     }
 
     pub(super) fn next_wake(&self) -> Option<Moment> {

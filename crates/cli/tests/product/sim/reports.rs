@@ -19,6 +19,12 @@ fn told(sim: &Sim) -> Vec<String> {
         .collect()
 }
 
+fn answer_bye(sim: &mut Sim, status: u16) -> &mut Sim {
+    let bye = sim.requests_at_psaps().last().unwrap();
+    let response = bye.reply(mayday_sip::Status::new(status).unwrap());
+    sim.psap_sends(&response)
+}
+
 #[test]
 fn a_key_is_released_on_bye_cancel_failure_and_a_move() {
     for by_psap in [false, true] {
@@ -27,7 +33,7 @@ fn a_key_is_released_on_bye_cancel_failure_and_a_move() {
         if by_psap {
             sim.psap_sends(&at_psap.request("BYE"))
         } else {
-            sim.phone_sends(&at_phone.request("BYE"))
+            answer_bye(sim.phone_sends(&at_phone.request("BYE")), 200)
         };
         let dialogs: Vec<u64> = sim.notices.borrow().iter().map(|notice| notice.dialog).collect();
         assert_eq!(
@@ -53,7 +59,22 @@ fn a_psap_that_may_still_answer_keeps_its_key_until_the_search_is_over() {
 
     let mut sim = keyed(&[]);
     let (mut at_phone, _) = answer(sim.wait(2000), "south");
-    assert_eq!(told(sim.phone_sends(&at_phone.request("BYE"))), ["Answered*", "Ended*"]);
+    sim.phone_sends(&at_phone.request("BYE"));
+    assert_eq!(told(answer_bye(&mut sim, 200)), ["Answered*", "Ended*"]);
+}
+
+#[test]
+fn a_key_is_kept_until_its_psap_has_taken_the_bye_or_never_will() {
+    let hung_up = || {
+        let mut sim = keyed(&[]);
+        let (mut at_phone, _) = answer(&mut sim, "south");
+        assert_eq!(told(sim.phone_sends(&at_phone.request("BYE")).wait(600)), ["Answered*"]);
+        sim
+    };
+    for (status, expected) in [(200, &["Ended*"][..]), (481, &["Ended*"]), (401, &[]), (407, &[])] {
+        assert_eq!(told(answer_bye(&mut hung_up(), status)), expected);
+    }
+    assert_eq!(told(hung_up().wait(32_000)), ["Ended*"]);
 }
 
 #[test]
