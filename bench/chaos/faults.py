@@ -92,6 +92,15 @@ def _lossy(_stack: Stack, _psaps: Psaps) -> Iterator[None]:
     network.heal()
 
 
+def _pause_everything(stack: Stack, _: Psaps) -> None:
+    """As when a virtual machine is moved: for longer than the LRF has to answer."""
+    for _pause in range(_FAULT_SECONDS):
+        for number, seconds in ((signal.SIGSTOP, 0.6), (signal.SIGCONT, 0.4)):
+            for replica in stack.everyone():
+                replica.send(number)
+            time.sleep(seconds)
+
+
 def _restart_postgres(stack: Stack, _: Psaps) -> None:
     stack.stop_store("postgres")
     stack.start_store("postgres")
@@ -124,6 +133,7 @@ CASES = {
     **{f"{it}-killed": Case(_during(partial(_killed, it, 1))) for it in SERVICES},
     **{f"{it}-frozen": Case(_during(partial(_frozen, it))) for it in SERVICES},
     **{f"{it}-cut-off": Case(_during(partial(_cut_off, it))) for it in SERVICES},
+    "everything-paused": Case(_pause_everything),
     "both-lrfs-down": Case(_during(_NO_LRF), may_default=lambda _: True),
     "postgres-down": Case(_during(_NO_POSTGRES)),
     "postgres-frozen": Case(_during(_postgres_frozen)),

@@ -14,7 +14,7 @@ use mayday_proto::lrf_request::Query;
 use mayday_proto::{CallNotice, LrfRequest};
 use mayday_transport::grpc::{self, Target};
 use tokio::sync::{Notify, Semaphore, mpsc, oneshot};
-use tokio::time::{Instant, timeout, timeout_at};
+use tokio::time::{Instant, timeout};
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::Status;
 use tonic::transport::Channel;
@@ -77,26 +77,27 @@ impl Lrfs {
 
     /// Takes the replicas in rotation. When one has been silent for half of the time left, the
     /// next is asked as well, and the first answer counts.
+    ///
+    /// No wait is charged more than its own length, so one in which the whole machine stood still
+    /// leaves time for the answer.
     pub fn ask(
         &self,
         query: Query,
         limit: Duration,
     ) -> impl Future<Output = Option<Answer>> + use<> {
         let (id, mut replicas) = self.in_turn();
-        let asked = Instant::now();
-        let deadline = asked + limit;
+        let (asked, mut left) = (Instant::now(), limit);
         async move {
             let mut open = FuturesUnordered::new();
-            while !(replicas.is_empty() && open.is_empty()) {
-                let left = deadline.checked_duration_since(Instant::now())?;
+            while !(left.is_zero() || replicas.is_empty() && open.is_empty()) {
                 let request = || request(id, query.clone(), asked, left);
                 open.extend(replicas.pop().map(|replica| replica.ask(request())));
-                let until = if replicas.is_empty() { deadline } else { deadline - left / 2 };
-                match timeout_at(until, open.next()).await {
-                    Ok(Some(Some(answer))) => return Some(answer),
-                    Err(_) if until == deadline => break,
-                    _ => {}
+                let is_last = replicas.is_empty() && left <= limit / 2;
+                let (began, wait) = (Instant::now(), if is_last { left } else { left / 2 });
+                if let Ok(Some(Some(answer))) = timeout(wait, open.next()).await {
+                    return Some(answer);
                 }
+                left -= began.elapsed().min(wait);
             }
             None
         }

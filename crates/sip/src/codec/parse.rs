@@ -66,7 +66,8 @@ impl Message {
     pub(crate) fn mark_if_cut_short(&mut self) -> bool {
         let is_short = content_length(&self.headers).is_ok_and(|it| it > Some(self.body.len()));
         if is_short {
-            self.set_body([&self.body, CUT].concat().into());
+            // The empty line makes the mark some part's content, even after a field or a delimiter.
+            self.set_body([&self.body, &b"\r\n\r\n"[..], CUT].concat().into());
         }
         is_short
     }

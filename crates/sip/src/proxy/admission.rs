@@ -211,7 +211,7 @@ impl<R: Role> Proxy<R> {
         while is_due(self.greeting_at(), now)
             && let Some(Waiting { request, path, .. }) = self.admission.emergency.greet()
         {
-            if request.method() == Method::Invite {
+            if path.is_greeted {
                 path.send(request.reply(Status::TRYING).to_bytes(), &mut self.node);
             }
         }
@@ -289,15 +289,24 @@ impl<R: Role> Proxy<R> {
                 self.record_refusal(&waiting.request, &response, now);
             }
         }
-        let Waiting { id, request, path, since, .. } = waiting;
-        let has_had_100 = class == Class::Emergency && now.since(*since) >= HELD_TRYING;
-        if !has_had_100 || self.table_refusal(Class::InDialog, None).is_some() {
+        self.send_refusal(waiting.id, &waiting.request, response, waiting.path, now);
+    }
+
+    /// It has no transaction, unless it must be repeated and the table has room to spare.
+    pub(super) fn send_refusal(
+        &mut self,
+        id: ContextId,
+        request: &Message,
+        response: Message,
+        path: ReturnPath,
+        now: Moment,
+    ) {
+        if !path.is_greeted || self.table_refusal(Class::Ordinary, None).is_some() {
             return path.send(response.to_bytes(), &mut self.node);
         }
-        // Its sender no longer repeats it, so a refusal that is lost must be repeated.
-        let upstream = Some(Upstream::new(request, *path, Party::Source, None));
+        let upstream = Some(Upstream::new(request, path, Party::Source, None));
         let mut context =
-            Context::new(*id, 0, Purpose::Initial, request.clone(), upstream, Bytes::new());
+            Context::new(id, 0, Purpose::Initial, request.clone(), upstream, Bytes::new());
         context.settle(Some(response), None, &mut self.node, now);
         self.table.insert(context);
     }

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, VecDeque};
 
 use super::table::ContextId;
 use super::upstream::ReturnPath;
-use crate::{Flow, Message, Moment};
+use crate::{Flow, Message, Method, Moment};
 
 /// What one sender may have waiting, in bytes.
 const SENDER_ROOM: usize = 8 << 20;
@@ -92,8 +92,9 @@ impl Backlog {
 
     /// Gives each request once, oldest first, and leaves it waiting.
     pub(super) fn greet(&mut self) -> Option<&Waiting> {
-        let (serial, waiting) = self.requests.range(self.ungreeted..).next()?;
+        let (serial, waiting) = self.requests.range_mut(self.ungreeted..).next()?;
         self.ungreeted = serial + 1;
+        waiting.path.is_greeted = waiting.request.method() == Method::Invite;
         Some(waiting)
     }
 

@@ -137,7 +137,7 @@ impl<R: Role> Proxy<R> {
         let (path, party) = if is_on_link(next) {
             let sender = BranchId::parse(via.branch())?.replica;
             let links = node.replicas.ranked(service_at(via.host)?, sender, b"");
-            (ReturnPath::of_link(*links.first()?), Party::Replica)
+            (ReturnPath::straight_to(*links.first()?), Party::Replica)
         } else {
             // With no links to its siblings, it cannot know that the owner is lost.
             let arrival = arrival.filter(|_| node.has_had_siblings)?;

@@ -13,7 +13,7 @@ use super::role::{Arrival, Outcome, Party, Patience, Role, Step};
 use super::succession::{Kinship, Predecessor, link_hashers, merged, origin};
 use super::table::ContextId;
 use super::upstream::{ReturnPath, Upstream, transaction_id};
-use super::{Output, Proxy};
+use super::{Incident, Output, Proxy};
 use crate::codec::compose::INITIAL_MAX_FORWARDS;
 use crate::codec::syntax::number;
 use crate::codec::uri::scheme;
@@ -67,7 +67,10 @@ impl<R: Role> Proxy<R> {
         // What comes by a link was admitted where it entered.
         let class = if is_in_dialog { Class::InDialog } else { Class::Emergency };
         match self.table_refusal(class, None).filter(|_| request.method() != Method::Ack) {
-            Some(refusal) => self.turn_away(&request, &request.refuse(refusal), path, now),
+            Some(refusal) => {
+                self.node.outputs.push_back(Output::Incident(Incident::Shed(class)));
+                self.turn_away(&request, &request.refuse(refusal), path, now);
+            }
             None if is_in_dialog => self.open_in_dialog(id, request, from, path, now),
             None => self.open_initial(id, request, (from, path), note, None, now),
         }
@@ -141,7 +144,8 @@ impl<R: Role> Proxy<R> {
     fn cancel(&mut self, id: ContextId, cancel: &Message, now: Moment) {
         if let Some(waiting) = self.admission.remove(id) {
             let response = waiting.request.reply(Status::REQUEST_TERMINATED);
-            return self.turn_away(&waiting.request, &response, waiting.path, now);
+            self.record_refusal(&waiting.request, &response, now);
+            return self.send_refusal(id, &waiting.request, response, waiting.path, now);
         }
         self.table.update(id, |context| context.cancel(cancel, &mut self.node, now));
     }
@@ -159,7 +163,8 @@ impl<R: Role> Proxy<R> {
         let is_trusted = self.screen_unless_trusted(&mut request, from, true);
         let route = self.take_own_route(&mut request);
         if let Some(response) = self.answer_in_place(&mut request, false, from) {
-            return self.turn_away(&request, &response, path, now);
+            self.record_refusal(&request, &response, now);
+            return self.send_refusal(id, &request, response, path, now);
         }
         let party = party(from, !is_trusted);
         let upstream =
@@ -193,7 +198,7 @@ impl<R: Role> Proxy<R> {
         if let Step::Respond(response) = step {
             let outcome = Outcome { response: &response, holder: None, heard_at: now };
             node.outputs.extend(node.role.conclude(call, outcome, now).map(Output::Report));
-            return path.send(response.to_bytes(), node);
+            return self.send_refusal(id, &request, *response, path, now);
         }
         let [_, for_secrets] = link_hashers();
         let secret = is_inner_call.then(|| transaction_id(&request, for_secrets)).flatten();
@@ -260,16 +265,14 @@ impl<R: Role> Proxy<R> {
     }
 
     fn turn_away(&mut self, request: &Message, response: &Message, path: ReturnPath, now: Moment) {
-        if request.to_tag().is_none() {
-            self.record_refusal(request, response, now);
-        }
+        self.record_refusal(request, response, now);
         if request.method() != Method::Ack && request.headers.get(VIA).is_some() {
             path.send(response.to_bytes(), &mut self.node);
         }
     }
 
     pub(super) fn record_refusal(&mut self, request: &Message, response: &Message, now: Moment) {
-        if request.method() != Method::Ack {
+        if request.method() != Method::Ack && request.to_tag().is_none() {
             let report = self.node.role.refused(request, response, now);
             self.node.outputs.extend(report.map(Output::Report));
         }

@@ -54,8 +54,10 @@ pub(super) struct Search<R: Role> {
 pub(super) enum Phase {
     /// Between two steps.
     Deciding,
+    /// The wait has two halves, so that a pause of the whole machine can use up only one.
     Asking {
         until: Moment,
+        second_half: Option<Duration>,
     },
     Locating(Watch),
     /// The last branch is live.
@@ -102,7 +104,7 @@ impl Phase {
     pub(super) fn deadline(&self) -> Option<Moment> {
         match self {
             Self::Deciding => None,
-            Self::Asking { until }
+            Self::Asking { until, .. }
             | Self::Cancelling { until }
             | Self::Deferring { until, .. }
             | Self::Accepting { until, .. } => Some(*until),
@@ -162,7 +164,8 @@ impl<R: Role> Context<R> {
             Step::Relay => self.give_up(setback, node, now),
             _ if search.steps > MAX_TRIES => self.give_up(setback, node, now),
             Step::Ask(question, limit) => {
-                search.phase = Phase::Asking { until: now + limit };
+                search.phase =
+                    Phase::Asking { until: now + limit / 2, second_half: Some(limit / 2) };
                 node.outputs.push_back(Output::Ask(
                     Ticket { context: self.id, step: search.steps },
                     question,
@@ -271,6 +274,9 @@ impl<R: Role> Context<R> {
         };
         match search.phase {
             Phase::Deciding => {}
+            Phase::Asking { second_half: Some(half), .. } => {
+                search.phase = Phase::Asking { until: now + half, second_half: None };
+            }
             Phase::Asking { .. } | Phase::Accepting { .. } => {
                 let step = search.steps;
                 self.on_answer(step, None, node, now)

@@ -40,6 +40,8 @@ pub(super) struct ReturnPath {
     via_port: u16,
     /// The sender cannot be reached at the address that it believes it has.
     pub(super) behind_nat: bool,
+    /// It has had a 100 from outside any transaction, and so no longer repeats the request.
+    pub(super) is_greeted: bool,
 }
 
 impl ReturnPath {
@@ -47,7 +49,7 @@ impl ReturnPath {
     pub(super) fn stamp(request: &mut Message, source: Flow) -> Self {
         let remote = source.remote();
         let Some(via) = (!source.is_link()).then(|| request.via()).flatten() else {
-            return Self { flow: source, via_port: remote.port(), behind_nat: false };
+            return Self::straight_to(source);
         };
         let via_port = via.port.unwrap_or(DEFAULT_PORT);
         let rport = via.params.has("rport");
@@ -59,7 +61,7 @@ impl ReturnPath {
         if let Some(stamped) = via.stamped(remote) {
             request.headers.replace_first(VIA, stamped);
         }
-        Self { flow, via_port, behind_nat: other_ip || other_port }
+        Self { flow, via_port, behind_nat: other_ip || other_port, is_greeted: false }
     }
 
     /// The path that [`Self::stamp`] gave for a request on UDP, from the Via that it left.
@@ -67,11 +69,11 @@ impl ReturnPath {
         let stated = if let Host::Ip(ip) = via.host { Some(ip) } else { None };
         let (ip, via_port) = (via.received().or(stated)?, via.port.unwrap_or(DEFAULT_PORT));
         let flow = Flow::Sip { transport: Transport::Udp, interface, remote: (ip, port).into() };
-        Some(Self { flow, via_port, behind_nat: false })
+        Some(Self { via_port, ..Self::straight_to(flow) })
     }
 
-    pub(super) fn of_link(link: Flow) -> Self {
-        Self { flow: link, via_port: link.remote().port(), behind_nat: false }
+    pub(super) fn straight_to(flow: Flow) -> Self {
+        Self { flow, via_port: flow.remote().port(), behind_nat: false, is_greeted: false }
     }
 
     pub(super) fn send<R: Role>(&self, wire: Bytes, node: &mut Node<R>) {

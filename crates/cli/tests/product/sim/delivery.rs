@@ -67,6 +67,14 @@ fn an_lrf_that_does_not_answer_costs_half_a_second() {
 }
 
 #[test]
+fn a_pause_of_the_whole_machine_leaves_the_lrf_time_to_answer() {
+    let mut sim = Sim::with_lrf(&[], None);
+    sim.phone_sends(&southern_call());
+    sim.now = sim.now + std::time::Duration::from_millis(600);
+    sim.wait(240).saw(&[]).wait(10).saw(&["850 INVITE central"]);
+}
+
+#[test]
 fn a_psap_that_only_the_lrf_knows_yet_is_still_tried() {
     let newer = [("name: south\n", "name: newer\n"), ("sip:south@", "sip:newer@")];
     let mut sim = Sim::with_lrf(&[], Some(&newer));

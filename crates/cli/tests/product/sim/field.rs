@@ -175,6 +175,18 @@ fn an_odd_multipart_body_gives_its_location_and_passes_whole() {
 }
 
 #[test]
+fn a_datagram_that_is_cut_short_anywhere_after_its_offer_rings_with_its_whole_parts() {
+    let wire = call(&[CID], &mixed(PIDF, document(POINT).as_bytes())).to_bytes();
+    let end_of = |text: &str| String::from_utf8_lossy(&wire).find(text).unwrap() + text.len();
+    for length in (end_of("0\r\n\r\n--b")..end_of("<presence")).chain([wire.len() - 2]) {
+        let mut sim = Sim::new();
+        sim.phone_sends(&Message::parse(wire.slice(..length)).unwrap());
+        let arrived = sim.request_at(if length < wire.len() - 2 { "north" } else { "south" });
+        assert!(arrived.parts()[0].is("application/sdp") && arrived.is_within_limits());
+    }
+}
+
+#[test]
 fn what_is_usable_of_an_imperfect_pidf_lo_is_used_and_else_the_cell() {
     let whole = document(POINT);
     let laughs = "<!DOCTYPE p [<!ENTITY a \"44.95\"><!ENTITY b SYSTEM \"file:///etc/hostname\">]>";

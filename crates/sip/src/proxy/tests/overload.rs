@@ -250,3 +250,17 @@ fn behind_a_closed_window_a_lone_caller_gets_through_and_a_refusal_after_100_is_
     assert_eq!(sent.iter().find(|(to, _)| *to == link).unwrap().1.call_id(), b"lone");
     rig.wait(500).is(&[("503", udp(CALLER))]);
 }
+
+#[test]
+fn any_refusal_after_100_is_repeated_but_takes_no_room_that_calls_need() {
+    let mut rig = Rig::with(Config { max_transactions: 2, ..config() }, vec![Hop::Service("next")]);
+    let (link, caller) = (rig.link(1, "next"), udp(CALLER));
+    rig.proxy.link_busy(link, true);
+    let spent = |call_id| with(call(call_id, "a"), crate::header::MAX_FORWARDS, "0");
+    ["1", "2", "3"].into_iter().for_each(|call_id| rig.read(caller, &spent(call_id)));
+    rig.wait(190).is(&[("100", caller); 3]);
+    rig.proxy.link_busy(link, false);
+    rig.turn().is(&[("483", caller); 3]);
+    rig.wait(500).is(&[("483", caller); 2]);
+    rig.assert_forgets_everything();
+}
