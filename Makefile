@@ -60,14 +60,14 @@ soak: ## Place calls for 20 minutes, and check that nothing grows or is left (ne
 fuzz: ## Fuzz each parser for FUZZ_SECONDS (600), or only FUZZ_TARGETS
 	scripts/fuzz $(FUZZ_TARGETS)
 
-bench: ## Measure CPU per call beside Kamailio (options: BENCH_ARGS=--help)
+bench: $(TOOLS)/installed ## Measure cost, rate, delay and memory beside Kamailio (options: BENCH_ARGS=--help)
 	scripts/install-packages bench
-	cargo build --locked --release -p mayday
+	cargo build --locked --release -p mayday -p route-points
 	python3 -m bench --binary $(TARGET)/release/mayday $(BENCH_ARGS)
 
 clean: ## Remove everything that was built
 	cargo clean
-	rm -rf fuzz/target .mypy_cache .ruff_cache bench/__pycache__ bench/chaos/__pycache__
+	rm -rf fuzz/target .mypy_cache .ruff_cache bench/__pycache__ bench/*/__pycache__
 
 $(VENV)/installed: scripts/lint-requirements.txt
 	scripts/install-packages lint

@@ -1,6 +1,7 @@
-"""Measures server CPU per emergency call, for Mayday and for Kamailio in turn.
+"""Measures Mayday beside Kamailio and PostGIS, and judges each figure against its target.
 
-Exits 1 if a call was lost or misrouted, and 2 if the benchmark could not be run.
+Exits 1 if a call was lost or misrouted where none may be, and 2 if the benchmark could not be run.
+A missed target is reported, and is no error.
 """
 
 import argparse
@@ -11,19 +12,21 @@ import sys
 import tempfile
 from pathlib import Path
 
-from bench import BenchError, mayday, peer, report
-from bench.load import Load
-from bench.points import seeded_points
-from bench.ports import free_port
-from bench.region import copy_region, washington
-from bench.side import Side
-from bench.trial import Trial, run_trial
+from bench import BenchError, mayday, peer
+from bench.parts import ceiling, cells, cost, memory, routing
+from bench.parts.cost import TARGET_RATE
+from bench.plan import Plan
+from bench.report import Figure, VoidError, summary
 
 _REPOSITORY = Path(__file__).resolve().parent.parent
-_SIDES = [peer.ROUTING.name, peer.RELAY.name, mayday.NAME]
-
-# SIPp starts over at the first point when there are more calls than this.
-_MAX_POINTS = 10_000
+_SIDES = [peer.ROUTING.name, peer.RELAY.name, mayday.NAME, *cost.VARIANTS]
+_PARTS = {
+    "cost": cost.measure,
+    "ceiling": ceiling.measure,
+    "routing": routing.measure,
+    "memory": memory.measure,
+    "cells": cells.measure,
+}
 
 
 def positive(text: str) -> int:
@@ -35,7 +38,8 @@ def positive(text: str) -> int:
 def _options() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="python3 -m bench", description=__doc__)
     add = parser.add_argument
-    add("--rate", type=positive, default=report.TARGET_RATE, help="calls a second (%(default)s)")
+    add("parts", nargs="*", metavar="PART", help=f"any of {', '.join(_PARTS)} (all)")
+    add("--rate", type=positive, default=TARGET_RATE, help="calls a second (%(default)s)")
     add("--seconds", type=positive, default=10, help="measured time in a round (%(default)s)")
     add("--rounds", type=positive, default=3, help="turns for each side (%(default)s)")
     add(
@@ -44,37 +48,48 @@ def _options() -> argparse.Namespace:
         metavar="SECONDS",
         help="load before each measurement (as long as the side keeps a finished transaction)",
     )
-    add("--sides", nargs="+", choices=_SIDES, default=_SIDES, help="what to run (all)")
+    add("--cells", type=positive, default=1_000_000, help="in the largest region (%(default)s)")
+    add("--top-rate", type=positive, default=100_000, help="where ceiling stops (%(default)s)")
+    add("--sides", nargs="+", choices=_SIDES, default=_SIDES, help="what cost runs (all)")
     add(
         "--binary",
         type=Path,
         default=_REPOSITORY / "target/release/mayday",
-        help="the mayday to run (the release build)",
+        help="the mayday to run, with route-points beside it (the release build)",
     )
     add("--keep", action="store_true", help="keep the logs even if every call was delivered")
     options = parser.parse_args()
-    if mayday.NAME in options.sides and not shutil.which(options.binary.resolve()):
+    if unknown := set(options.parts) - set(_PARTS):
+        parser.error(f"there is no part {', '.join(sorted(unknown))}")
+    if not shutil.which(options.binary.resolve()):
         parser.error(f"{options.binary} is not a program; build it or pass --binary")
     return options
 
 
-def _run(options: argparse.Namespace, folder: Path) -> report.Results:
-    region = copy_region(washington(), folder / "region", free_port())
-    load = Load(options.rate, options.seconds)
-    points = seeded_points(region.counties, min(load.calls, _MAX_POINTS))
-    sides = [peer.ROUTING, peer.RELAY, mayday.side(options.binary.resolve())]
-    results: dict[Side, list[Trial]] = {side: [] for side in sides if side.name in options.sides}
-
-    cores = len(os.sched_getaffinity(0))
-    print(f"{load.rate} calls/s for {load.seconds} s a round, on {cores} cores shared with SIPp")
-    # Interleaved, so that a drift in the machine's speed falls on every side alike.
-    for number in range(1, options.rounds + 1):
-        for side, trials in results.items():
-            warm_up = Load(load.rate, options.warm_up or side.linger_seconds)
-            trial = run_trial(side, region, points, warm_up, load, folder / f"{side.name}-{number}")
-            trials.append(trial)
-            print(f"round {number}: {report.progress(side, trial)}", flush=True)
-    return results
+def _run(options: argparse.Namespace, folder: Path) -> int:
+    plan = Plan(
+        options.binary.resolve(),
+        folder,
+        options.rate,
+        options.top_rate,
+        options.seconds,
+        options.rounds,
+        options.warm_up,
+        options.cells,
+        options.sides,
+    )
+    print(f"{len(os.sched_getaffinity(0))} cores, shared with SIPp")
+    figures: list[Figure] = []
+    status = 0
+    for name in options.parts or _PARTS:
+        print(f"\n== {name}", flush=True)
+        try:
+            figures += _PARTS[name](plan)
+        except VoidError as error:
+            print(f"FAILED: {error}")
+            status = 1
+    print(f"\n{summary(figures)}")
+    return status
 
 
 def main() -> int:
@@ -85,21 +100,17 @@ def main() -> int:
     # Postgres may run as another user, who must reach its data in here.
     os.umask(0o022)
     folder.chmod(0o711)
-    keep = options.keep
+    status = 0
     try:
-        results = _run(options, folder)
-        print(f"\n{report.summary(results, options.rate)}")
-        if report.all_clean(results):
-            return 0
-        keep = True
-        return 1
+        status = _run(options, folder)
+        return status
     except BenchError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         return 128 + signal.SIGINT
     finally:
-        if keep:
+        if options.keep or status:
             print(f"Logs are in {folder}")
         else:
             shutil.rmtree(folder)

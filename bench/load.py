@@ -1,5 +1,6 @@
 """SIPp as the callers and as the PSAPs."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -8,6 +9,7 @@ from pathlib import Path
 from bench.points import Point
 from bench.ports import HOST, free_port
 from bench.process import spawn, tool
+from bench.workload import Workload
 
 SCENARIOS = Path(__file__).parent / "sipp"
 
@@ -29,36 +31,51 @@ class Load:
         return self.rate * self.seconds
 
 
+@dataclass(frozen=True)
+class Logs:
+    callers: Path
+    psaps: Path
+
+
 @contextmanager
-def answer_calls(port: int, seconds: int, folder: Path) -> Iterator[Path]:
-    """Answers on `port` for loads of `seconds` in all, and gives the scenario's log."""
-    log = folder / "psap.calls"
-    command = sipp(SCENARIOS / "psap.xml", port, log, seconds + 3 * _DRAIN_SECONDS)
-    with spawn("sipp-psap", command, folder) as psap:
-        psap.wait_until(lambda: _is_bound(port))
-        yield log
-        psap.require_running()
-
-
-def place_calls(name: str, load: Load, points: list[Point], port: int, folder: Path) -> Path:
-    """Calls `port` until every call has ended, and gives the scenario's log."""
-    log, positions = folder / f"{name}.calls", write_points(points, folder / f"{name}.csv")
-    seconds = load.seconds + _DRAIN_SECONDS
-    command = [
-        *sipp(SCENARIOS / "caller.xml", free_port(), log, seconds),
-        *("-inf", positions, "-cid_str", f"{name}-%u-%p@%s"),
+def calls(
+    load: Load, workload: Workload, ports: tuple[int, int], folder: Path, hang_up: bool = True
+) -> Iterator[Logs]:
+    """Calls from the first of `ports` to the second. The block ends when every call has."""
+    logs, (own, theirs) = Logs(folder / "callers.calls", folder / "psaps.calls"), ports
+    seconds, psap_port = load.seconds + _DRAIN_SECONDS, workload.region.psap_port
+    caller, psap = (_scenario(name, hang_up, folder) for name in ("caller.xml", "psap.xml"))
+    calling = [
+        *sipp(caller, own, logs.callers, seconds),
+        *("-inf", write_points(workload.points, folder / "points.csv"), "-d", workload.talk_ms),
         # Without -l, SIPp lowers the rate for a side that falls behind.
         *("-r", load.rate, "-m", load.calls, "-l", load.calls),
-        f"{HOST}:{port}",
+        f"{HOST}:{theirs}",
     ]
-    with spawn(f"sipp-{name}", command, folder) as caller:
-        caller.finish(seconds + _ANSWER_SECONDS, _RAN_TO_THE_END)
-    return log
+    with spawn("sipp-psaps", sipp(psap, psap_port, logs.psaps, 2 * seconds), folder) as psaps:
+        psaps.wait_until(lambda: _is_bound(psap_port))
+        with spawn("sipp-callers", calling, folder) as callers:
+            yield logs
+            callers.finish(seconds + _ANSWER_SECONDS, _RAN_TO_THE_END)
+        psaps.require_running()
+
+
+def _scenario(name: str, hang_up: bool, folder: Path) -> Path:
+    """Without a BYE, each end logs a call once it is established, and forgets it."""
+    text = (SCENARIOS / name).read_text()
+    if not hang_up:
+        log = re.findall("<log .*/>", text)[0]
+        ending = re.compile(r'<pause/>.*(?=</scenario>)|<label id="talk"/>.*?</recv>', re.DOTALL)
+        end = '<nop next="end">' if 'id="check"' in text else "<nop>"
+        text = ending.sub(lambda _: f"{end}<action>{log}</action></nop>", text)
+        text = re.sub("(<timewait .*\n)?</scenario>", '<label id="end"/><nop/></scenario>', text)
+    (folder / name).write_text(text)
+    return folder / name
 
 
 def write_points(points: list[Point], file: Path) -> Path:
     """As an injection file for the caller's scenario."""
-    rows = (f"{point.latitude};{point.longitude};{point.psap.name}\n" for point in points)
+    rows = (f"{it.latitude};{it.longitude};{it.psap.name};{it.cell}\n" for it in points)
     file.write_text("SEQUENTIAL\n" + "".join(rows))
     return file
 

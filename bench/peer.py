@@ -10,8 +10,9 @@ from pathlib import Path
 from bench.ports import HOST, free_port
 from bench.postgres import start_postgres
 from bench.process import spawn, tool
-from bench.region import Region
+from bench.region import County
 from bench.side import Running, Side
+from bench.workload import Workload
 
 _FILES = Path(__file__).parent / "kamailio"
 
@@ -24,20 +25,20 @@ _LINGER_SECONDS = 5
 
 
 @contextmanager
-def _start_routing(region: Region, folder: Path) -> Iterator[Running]:
+def _start_routing(workload: Workload, folder: Path) -> Iterator[Running]:
     with start_postgres(folder) as postgres:
-        postgres.execute((_FILES / "schema.sql").read_text() + _county_rows(region))
-        with _start_hops(region, folder, postgres.url) as hops:
+        postgres.execute(schema(workload.region.counties))
+        with _start_hops(workload, folder, postgres.url) as hops:
             yield Running(hops.sip_port, [*hops.processes, postgres.process])
 
 
 @contextmanager
-def _start_hops(region: Region, folder: Path, database: str | None = None) -> Iterator[Running]:
+def _start_hops(workload: Workload, folder: Path, database: str | None = None) -> Iterator[Running]:
     first, second, third = free_port(), free_port(), free_port()
     hops = [
         ("pcscf", first, second, None),
         ("ecscf", second, third, database),
-        ("gateway", third, region.psap_port, None),
+        ("gateway", third, workload.region.psap_port, None),
     ]
     with ExitStack() as stack:
         processes = []
@@ -61,13 +62,14 @@ def _command(folder: Path, port: int, next_port: int, database: str | None) -> l
     ]
 
 
-def _county_rows(region: Region) -> str:
+def schema(counties: list[County]) -> str:
+    """The SQL that makes the peer's tables."""
     rows = []
-    for county in region.counties:
-        area = json.dumps({"type": "MultiPolygon", "coordinates": county.polygons})
-        psap = county.psap
+    for county in counties:
+        psap, area = county.psap, json.dumps(county.geometry)
         rows.append(f"('{psap.uri}', '{psap.request_uri}', ST_GeomFromGeoJSON('{area}'))")
-    return f"INSERT INTO counties VALUES {', '.join(rows)}; ANALYZE counties;"
+    tables = (_FILES / "schema.sql").read_text()
+    return f"{tables} INSERT INTO counties VALUES {', '.join(rows)}; ANALYZE counties;"
 
 
 def _answers_options(port: int) -> bool:
@@ -89,14 +91,12 @@ def _answers_options(port: int) -> bool:
 
 ROUTING = Side(
     "kamailio-routing",
-    "three stateful hops, a PostGIS look-up and a durable Postgres call record",
     _start_routing,
     chooses_psap=True,
     linger_seconds=_LINGER_SECONDS,
 )
 RELAY = Side(
     "kamailio-relay",
-    "the same three hops, relaying only",
     _start_hops,
     chooses_psap=False,
     linger_seconds=_LINGER_SECONDS,

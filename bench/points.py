@@ -18,6 +18,7 @@ class Point:
     latitude: float
     longitude: float
     psap: Psap
+    cell: str = "0010100010019B01"
 
 
 def seeded_points(counties: list[County], count: int) -> list[Point]:

@@ -22,3 +22,8 @@ def free_port() -> int:
                 continue
             return port
     raise BenchError("no free port")
+
+
+def is_listening(port: int) -> bool:
+    with socket.socket() as tcp:
+        return tcp.connect_ex((HOST, port)) == 0

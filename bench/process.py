@@ -6,7 +6,7 @@ import shutil
 import signal
 import subprocess
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -43,14 +43,19 @@ class Process:
         if self.child.poll() is not None:
             raise self.failure(f"exited with status {self.child.returncode}")
 
-    def wait_until(self, ready: Callable[[], bool]) -> None:
-        deadline = time.monotonic() + START_SECONDS
-        while not ready():
+    def comes_true(self, condition: Callable[[], bool], seconds: float) -> bool:
+        deadline = time.monotonic() + seconds
+        while not condition():
             with suppress(subprocess.TimeoutExpired):
                 self.child.wait(0.02)
             self.require_running()
             if time.monotonic() > deadline:
-                raise self.failure(f"was not ready in {START_SECONDS} s")
+                return False
+        return True
+
+    def wait_until(self, ready: Callable[[], bool]) -> None:
+        if not self.comes_true(ready, START_SECONDS):
+            raise self.failure(f"was not ready in {START_SECONDS} s")
 
     def finish(self, seconds: float, statuses: Sequence[int] = (0,)) -> None:
         try:
@@ -69,6 +74,7 @@ def spawn(
     *,
     user: pwd.struct_passwd | None = None,
     stop: signal.Signals = signal.SIGTERM,
+    environment: Mapping[str, str] | None = None,
 ) -> Iterator[Process]:
     """Runs `command` in `folder`, with its output in a file there."""
     log = folder / f"{name}.log"
@@ -76,6 +82,7 @@ def spawn(
         child = subprocess.Popen(
             [str(word) for word in command],
             cwd=folder,
+            env={**os.environ, **(environment or {})},
             stdin=subprocess.DEVNULL,
             stdout=output,
             stderr=output,

@@ -1,8 +1,9 @@
-"""A private copy of the Washington region, and its counties as the benchmark reads them."""
+"""Region folders, and their counties as the benchmark reads them."""
 
 import json
 import os
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -27,6 +28,10 @@ class County:
     polygons: list[list[Ring]]
     """As in a GeoJSON MultiPolygon: longitude first."""
 
+    @property
+    def geometry(self) -> object:
+        return {"type": "MultiPolygon", "coordinates": self.polygons}
+
 
 @dataclass(frozen=True)
 class Region:
@@ -35,15 +40,20 @@ class Region:
     counties: list[County]
 
 
-def washington() -> Path:
+def shared(path: str) -> Path:
     default = Path(__file__).resolve().parents[2] / "shared"
-    return Path(os.environ.get("MAYDAY_SHARED") or default) / "regions/washington"
+    found = Path(os.environ.get("MAYDAY_SHARED") or default) / path
+    if not found.exists():
+        raise BenchError(f"{found} is missing; set MAYDAY_SHARED to the shared data folder")
+    return found
+
+
+def washington() -> Path:
+    return shared("regions/washington")
 
 
 def copy_region(source: Path, folder: Path, psap_port: int) -> Region:
     """Copies `source` to `folder`, with every PSAP moved to `psap_port`."""
-    if not source.is_dir():
-        raise BenchError(f"{source} is missing; set MAYDAY_SHARED to the shared data folder")
     folder.mkdir()
     for file in source.iterdir():
         moved = file.read_bytes().replace(_PSAP_ADDRESS.encode(), f"{HOST}:{psap_port}".encode())
@@ -51,13 +61,50 @@ def copy_region(source: Path, folder: Path, psap_port: int) -> Region:
 
     psaps = _psaps_by_county((folder / "psaps.yaml").read_text())
     counties = []
-    for feature in json.loads((folder / "counties.geojson").read_text())["features"]:
-        name, geometry = feature["properties"]["NAME"], feature["geometry"]
+    for name, polygons in read_counties(folder / "counties.geojson", "NAME").items():
         if name not in psaps:
             raise BenchError(f"found no PSAP for {name} in {source / 'psaps.yaml'}")
-        shape = geometry["coordinates"]
-        counties.append(County(psaps[name], [shape] if geometry["type"] == "Polygon" else shape))
+        counties.append(County(psaps[name], polygons))
     return Region(folder, psap_port, counties)
+
+
+def read_counties(geojson: Path, name: str) -> dict[str, list[list[Ring]]]:
+    """Each feature's polygons, by its property `name`."""
+    found = {}
+    for feature in json.loads(geojson.read_bytes())["features"]:
+        shape = feature["geometry"]["coordinates"]
+        is_one = feature["geometry"]["type"] == "Polygon"
+        found[feature["properties"][name]] = [shape] if is_one else shape
+    return found
+
+
+def write_counties(
+    folder: Path,
+    counties: list[County],
+    state_uri: str,
+    legacy: Callable[[int, Psap], object] | None = None,
+) -> None:
+    """Writes the boundaries, a PSAP for each, and the PSAP `state`."""
+    features = []
+    specs: dict[str, dict[str, object]] = {"state": {"uris": [state_uri]}}
+    for number, county in enumerate(counties):
+        psap = county.psap
+        properties = {"NAME": psap.name}
+        features.append({"type": "Feature", "properties": properties, "geometry": county.geometry})
+        area = {"layer": "counties", "where": {"NAME": [psap.name]}}
+        specs[psap.name] = {"uris": [psap.uri], "areas": [area]}
+        if legacy:
+            specs[psap.name] |= {
+                "legacy": legacy(number, psap),
+                "queryTokenSha256": f"{number:064x}",
+            }
+    layer = {"type": "FeatureCollection", "features": features}
+    (folder / "counties.geojson").write_text(json.dumps(layer))
+    resources = (
+        {"apiVersion": "mayday.sos/v1", "kind": "Psap", "metadata": {"name": name}, "spec": spec}
+        for name, spec in specs.items()
+    )
+    (folder / "psaps.yaml").write_text("\n---\n".join(map(json.dumps, resources)))
 
 
 def _psaps_by_county(yaml: str) -> dict[str, Psap]:

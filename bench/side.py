@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
+from bench.ports import free_port
 from bench.process import Process
-from bench.region import Region
+from bench.workload import Workload
 
 
 @dataclass(frozen=True)
@@ -14,13 +15,15 @@ class Running:
     sip_port: int
     processes: list[Process]
     """The side is charged for each of these and its descendants."""
+    phone_port: int = field(default_factory=free_port)
+    shortfall: Callable[[int], str | None] = lambda _: None
+    """Given the number of calls so far, says what it has left undone for some."""
 
 
 @dataclass(frozen=True)
 class Side:
     name: str
-    description: str
-    start: Callable[[Region, Path], AbstractContextManager[Running]]
+    start: Callable[[Workload, Path], AbstractContextManager[Running]]
     chooses_psap: bool
     linger_seconds: int
     """How long it keeps a finished transaction. Only after that is its work per call steady."""

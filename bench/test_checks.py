@@ -4,33 +4,34 @@ import os
 import subprocess
 import sys
 import unittest
-from pathlib import Path
 
-from bench import mayday, peer, report
-from bench.cpu import tree_nanoseconds
 from bench.outcome import Outcome, judge
+from bench.parts import cost
+from bench.parts.ceiling import ladder, last_clean
 from bench.points import seeded_points
 from bench.region import County, Psap
+from bench.report import Figure, VoidError
 from bench.trial import Trial
+from bench.usage import tree_nanoseconds
 
 ADAMS = Psap("adams", "sip:adams@127.0.0.1:5090", "urn:service:sos")
-AT_ADAMS = "a urn:service:sos sip:adams@127.0.0.1:5090;lr\n"
+AT_ADAMS = "a urn:service:sos sip:adams@127.0.0.1:5090;lr 8.0 2000.0\n"
 
 
-def one_call(psap_log: str, caller_log: str = "a adams 500\n") -> Outcome:
+def one_call(psap_log: str, caller_log: str = "a adams 500 7.0 999000.0\n") -> Outcome:
     return judge(1, caller_log, psap_log, {"adams": ADAMS})
 
 
 class Delivery(unittest.TestCase):
     def test_a_call_at_its_psap_passes(self) -> None:
         outcome = one_call(AT_ADAMS)
-        self.assertEqual((outcome.lost, outcome.misrouted), (0, []))
+        self.assertEqual((outcome.lost, outcome.misrouted, outcome.delays), (0, [], [3]))
 
     def test_any_other_arrival_is_misrouted(self) -> None:
         for log in (
-            "a urn:service:sos sip:state@127.0.0.1:5090;lr\n",
-            "a tel:+15095550100 sip:adams@127.0.0.1:5090;lr\n",
-            "a urn:service:sos \n",
+            "a urn:service:sos sip:state@127.0.0.1:5090;lr 8.0 \n",
+            "a tel:+15095550100 sip:adams@127.0.0.1:5090;lr 8.0 \n",
+            "a urn:service:sos  8.0 \n",
             AT_ADAMS * 2,
         ):
             with self.subTest(log):
@@ -40,21 +41,34 @@ class Delivery(unittest.TestCase):
         self.assertEqual(one_call("").lost, 1)
         self.assertEqual(one_call(AT_ADAMS, caller_log="").lost, 1)
 
+    def test_p99_leaves_out_the_warm_up_and_one_call_in_a_hundred(self) -> None:
+        outcome = Outcome(0, [], 0, [900.0] * 50 + [float(it) for it in range(200, 0, -1)])
+        self.assertEqual((outcome.p99(50), outcome.p99()), (198, 900))
+
 
 class Verdict(unittest.TestCase):
-    def summary(self, cpu: float, lost: int = 0) -> str:
+    def ratio(self, cpu: float, *flaws: str) -> Figure:
         results = {
-            peer.ROUTING: [Trial({"all": 1000}, 1000, 0, [])],
-            mayday.side(Path("mayday")): [Trial({"all": cpu}, 1000, lost, [])],
+            "kamailio-routing": [Trial({"all": it}, {}, 0, []) for it in (1, 1000, 5000)],
+            "mayday": [Trial({"all": cpu}, {}, 0, list(flaws))],
         }
-        return report.summary(results, 1000)
+        return cost.figures(results, 1000)[-1]
 
-    def test_the_target_is_a_ratio_to_the_routing_peer(self) -> None:
-        self.assertIn("met at 0.350", self.summary(350))
-        self.assertIn("missed at 0.351", self.summary(351))
+    def test_the_target_is_a_ratio_to_the_routing_peers_median(self) -> None:
+        verdicts = [self.ratio(cpu).verdict for cpu in (250, 350, 351)]
+        self.assertEqual(verdicts, ["aim met", "met", "MISSED"])
+
+    def test_a_figure_that_should_be_high_misses_when_it_is_low(self) -> None:
+        verdicts = [Figure("", value, 2, 3).verdict for value in (3, 2, 1.9)]
+        self.assertEqual(verdicts, ["aim met", "met", "MISSED"])
 
     def test_a_lost_call_voids_the_figures(self) -> None:
-        self.assertIn("FAILED", self.summary(100, lost=1))
+        self.assertRaises(VoidError, self.ratio, 100, "1 lost")
+
+    def test_a_clean_rate_above_one_that_failed_does_not_count(self) -> None:
+        rates = list(ladder(100, 150))
+        self.assertEqual(last_clean(rates, lambda rate: rate != 121), 110)
+        self.assertIsNone(last_clean(rates, lambda rate: rate > 100))
 
 
 class Points(unittest.TestCase):

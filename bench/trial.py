@@ -1,63 +1,72 @@
-"""One side under one load: a fresh start, a warm-up, then the measured calls."""
+"""One steady load on a side that is running, measured after its warm-up."""
 
+import time
 from dataclasses import dataclass
 from pathlib import Path
 
-from bench.cpu import tree_nanoseconds
-from bench.load import Load, answer_calls, place_calls
-from bench.outcome import Outcome, judge
-from bench.points import Point
-from bench.region import Region
+from bench.load import Load, calls
+from bench.outcome import judge
 from bench.side import Running, Side
+from bench.usage import resident_bytes, tree_nanoseconds
+from bench.workload import Workload
+
+# A side that completes fewer of the calls that it is offered a second is living off its buffers.
+_KEEPS_UP = 0.97
 
 
 @dataclass(frozen=True)
 class Trial:
     cpu: dict[str, float]
     """Microseconds a measured call, for each process tree."""
-    rate: float
-    lost: int
-    misrouted: list[str]
-    """This and `lost` include the warm-up."""
+    growth: dict[str, float]
+    """Resident bytes a measured call, for the first process of each tree."""
+    p99: float
+    """Milliseconds from INVITE to the PSAP."""
+    flaws: list[str]
+    """These include the warm-up."""
 
     @property
     def total_cpu(self) -> float:
         return sum(self.cpu.values())
 
-    @property
-    def clean(self) -> bool:
-        return self.lost == 0 and not self.misrouted
+    def __str__(self) -> str:
+        return "; ".join([f"{self.total_cpu:.0f} µs a call, p99 {self.p99:.1f} ms", *self.flaws])
 
 
 def run_trial(
-    side: Side, region: Region, points: list[Point], warm_up: Load, load: Load, folder: Path
+    side: Side,
+    running: Running,
+    workload: Workload,
+    warm_up: int,
+    load: Load,
+    folder: Path,
+    hang_up: bool = True,
 ) -> Trial:
-    folder.mkdir()
-    with (
-        side.start(region, folder) as running,
-        answer_calls(region.psap_port, warm_up.seconds + load.seconds, folder) as psap_log,
-    ):
-        warm_up_log = place_calls("warm-up", warm_up, points, running.sip_port, folder)
-        before = _cpu_so_far(running)
-        measured_log = place_calls("measured", load, points, running.sip_port, folder)
-        after = _cpu_so_far(running)
+    whole = Load(load.rate, warm_up + load.seconds)
+    with calls(whole, workload, (running.phone_port, running.sip_port), folder, hang_up) as logs:
+        time.sleep(warm_up)
+        started, before = time.monotonic(), _usage(running)
+        time.sleep(load.seconds)
+        count, after = (time.monotonic() - started) * load.rate, _usage(running)
 
-    psaps = {county.psap.name: county.psap for county in region.counties}
-
-    def outcome(calls: int, log: Path) -> Outcome:
-        expected = psaps if side.chooses_psap else None
-        return judge(calls, log.read_text(), psap_log.read_text(), expected)
-
-    warmed, measured = outcome(warm_up.calls, warm_up_log), outcome(load.calls, measured_log)
+    psaps = {county.psap.name: county.psap for county in workload.region.counties}
+    texts = logs.callers.read_text(), logs.psaps.read_text()
+    outcome = judge(whole.calls, *texts, psaps if side.chooses_psap else None)
+    flaws = {
+        f"{outcome.lost} lost": outcome.lost > 0,
+        f"{len(outcome.misrouted)} misrouted: {outcome.misrouted[:1]}": bool(outcome.misrouted),
+        f"only {outcome.rate:.0f} calls/s": outcome.rate < _KEEPS_UP * load.rate,
+    }
     return Trial(
-        cpu={name: (after[name] - before[name]) / 1000 / load.calls for name in after},
-        rate=measured.rate,
-        lost=warmed.lost + measured.lost,
-        misrouted=warmed.misrouted + measured.misrouted,
+        cpu={name: (after[name][0] - before[name][0]) / 1000 / count for name in after},
+        growth={name: (after[name][1] - before[name][1]) / count for name in after},
+        p99=outcome.p99(warm_up * load.rate),
+        flaws=[flaw for flaw, is_found in flaws.items() if is_found],
     )
 
 
-def _cpu_so_far(running: Running) -> dict[str, int]:
+def _usage(running: Running) -> dict[str, tuple[int, int]]:
     for process in running.processes:
         process.require_running()
-    return {process.name: tree_nanoseconds(process.child.pid) for process in running.processes}
+    pids = {process.name: process.child.pid for process in running.processes}
+    return {name: (tree_nanoseconds(pid), resident_bytes(pid)) for name, pid in pids.items()}

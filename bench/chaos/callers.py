@@ -2,6 +2,7 @@
 
 import csv
 import re
+import resource
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -18,6 +19,7 @@ from bench.region import Psap
 
 # For the last call to end, if it ever will.
 _DRAIN_SECONDS = 20
+_LONGEST_CALL_SECONDS = 60
 _TRIES = 14
 _PARTS = Path(__file__).parent / "sipp"
 _NAMES = ("hanging-up", HUNG_UP_ON)
@@ -54,13 +56,17 @@ def calling(
     half = Load(load.rate // 2, load.seconds)
     callers = Callers(2 * half.calls, {point.psap.name: point.psap for point in points})
     positions, seconds = write_points(points, folder / "points.csv"), load.seconds + _DRAIN_SECONDS
+    # Past its limit SIPp shares sockets, and a call may then get one on which it hears nothing.
+    _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
+    sockets = min(most_files - 100, half.rate * _LONGEST_CALL_SECONDS)
     with ExitStack() as stack:
         for name in _NAMES:
             command = [
                 *sipp(_scenario(name, folder), free_port(), folder / f"{name}.calls", 2 * seconds),
                 *("-inf", positions, "-cid_str", f"{name}-%u", "-d", HOLD_SECONDS * 1000),
                 *("-r", half.rate, "-m", half.calls, "-l", half.calls),
-                *("-t", "un", "-max_socket", 900),
+                *("-t", "un", "-max_socket", sockets),
                 # Like a phone, it passes over what it does not expect.
                 *("-default_behaviors", "none", "-trace_stat", "-stf", folder / f"{name}.stats"),
                 "{}:{}".format(*PHONES_CALL),
@@ -88,7 +94,7 @@ def _scenario(name: str, folder: Path) -> Path:
     """The benchmark's INVITE, which also says whom it is for, is tried until it is answered."""
     start, _, rest = (SCENARIOS / "caller.xml").read_text().partition("  <send ")
     invite = re.sub(r"( *)Max-Forwards: 70\n", rf"\g<0>\1{EXPECTED}: [field2]\n", rest)
-    invite = invite.partition("</send>")[0].replace("Call-ID: ", "Call-ID: TRY///")
+    invite = invite.partition("<action>")[0].replace("Call-ID: ", "Call-ID: TRY///")
     one_try = f'  <send start_txn="TRY" {invite}</send>\n{(_PARTS / "try.xml").read_text()}'
     parts = [
         start,

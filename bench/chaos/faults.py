@@ -94,8 +94,8 @@ def _lossy(_stack: Stack, _psaps: Psaps) -> Iterator[None]:
 
 def _pause_everything(stack: Stack, _: Psaps) -> None:
     """As when a virtual machine is moved: for longer than the LRF has to answer."""
-    for _pause in range(_FAULT_SECONDS):
-        for number, seconds in ((signal.SIGSTOP, 0.6), (signal.SIGCONT, 0.4)):
+    for _pause in range(_FAULT_SECONDS // 2):
+        for number, seconds in ((signal.SIGSTOP, 0.6), (signal.SIGCONT, 1.4)):
             for replica in stack.everyone():
                 replica.send(number)
             time.sleep(seconds)

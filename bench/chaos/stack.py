@@ -17,6 +17,8 @@ from bench.mayday import is_ready
 from bench.ports import HOST
 from bench.postgres import Postgres, start_postgres
 from bench.process import Process, spawn, tool
+from bench.redis import start_redis
+from bench.usage import resident_bytes
 
 SERVICES = ("lrf", "psap-gateway", "ecscf", "pcscf")
 PHONES_CALL = ("127.0.9.1", 5060)
@@ -26,6 +28,7 @@ ADMIN = 8080
 _STABLE = {"pcscf": PHONES_CALL, "psap-gateway": ("127.0.9.2", 5064)}
 _GRPC = 7000
 _POSTGRES = 5432
+_REDIS = 6379
 _DRAIN_SECONDS = 30
 _CHECK_SECONDS = 0.25
 _CHECK_LIMIT_SECONDS = 0.5
@@ -50,9 +53,7 @@ class Replica:
         return self.process.child.pid
 
     def megabytes(self, name: str) -> float:
-        """One of the sizes in proc_pid_status(5)."""
-        status = Path(f"/proc/{self.pid}/status").read_text()
-        return int(status.partition(f"{name}:")[2].split()[0]) / 1024
+        return resident_bytes(self.pid, name) / 2**20
 
     def send(self, number: signal.Signals) -> None:
         if self.process:
@@ -122,9 +123,7 @@ class Stack:
         if name == "postgres":
             self._postgres = life.enter_context(start_postgres(self._folder, _POSTGRES))
         else:
-            command = [tool("redis-server"), "--bind", "127.0.0.1", "--save", ""]
-            redis = life.enter_context(spawn("redis", command, self._folder))
-            redis.wait_until(lambda: self.redis("ping") == "PONG")
+            life.enter_context(start_redis(self._folder, _REDIS))
 
     def stop_store(self, name: str) -> None:
         self._stores[name].close()

@@ -1,7 +1,8 @@
 <?xml version="1.0" encoding="UTF-8"?>
 <!-- An unregistered phone that calls urn:service:sos with its position by value.
-     Injection file (-inf): latitude;longitude;name of the right PSAP.
-     Log (-trace_logs), for each completed call: Call-ID, that name, milliseconds since start.
+     Injection file (-inf): latitude;longitude;name of the right PSAP;cell. It talks for -d ms.
+     Log (-trace_logs), for each completed call: Call-ID, that name, milliseconds since start, and
+     the time of its INVITE in seconds and microseconds.
      Content-Type comes last in a part: Kamailio takes all that follows it for the body. -->
 <scenario name="Emergency caller">
   <send retrans="500">
@@ -14,7 +15,7 @@
       Call-ID: [call_id]
       CSeq: 1 INVITE
       Contact: <sip:[local_ip]:[local_port]>;+sip.instance="<urn:gsma:imei:90420156-025763-0>"
-      P-Access-Network-Info: 3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=0010100010019B01
+      P-Access-Network-Info: 3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=[field3]
       Geolocation: <cid:position@ue.invalid>
       Geolocation-Routing: yes
       P-Preferred-Service: urn:urn-7:3gpp-service.ims.icsi.mmtel
@@ -56,6 +57,7 @@
       </presence>
       --part--
     ]]>
+    <action><gettimeofday assign_to="seconds,micros"/></action>
   </send>
 
   <recv response="100" optional="true"/>
@@ -76,7 +78,7 @@
     ]]>
   </send>
 
-  <pause milliseconds="300"/>
+  <pause/>
 
   <send retrans="500">
     <![CDATA[
@@ -95,7 +97,7 @@
   <recv response="100" optional="true"/>
   <recv response="200">
     <action>
-      <log message="[call_id] [field2] [clock_tick]"/>
+      <log message="[call_id] [field2] [clock_tick] [$seconds] [$micros]"/>
     </action>
   </recv>
 </scenario>

@@ -1,11 +1,13 @@
 <?xml version="1.0" encoding="UTF-8"?>
 <!-- Every PSAP of a region, on one port.
-     Log (-trace_logs), for each call that got its ACK and BYE: Call-ID, Request-URI, top Route. -->
+     Log (-trace_logs), for each call that got its ACK and BYE: Call-ID, Request-URI, top Route,
+     and the time of its INVITE in seconds and microseconds. -->
 <scenario name="PSAP">
   <recv request="OPTIONS" optional="true" next="check"/>
 
   <recv request="INVITE">
     <action>
+      <gettimeofday assign_to="seconds,micros"/>
       <ereg regexp="^INVITE ([^ ]+)" search_in="msg" assign_to="line,uri"/>
       <!-- A search for the header "Route:" would also find Record-Route. -->
       <ereg regexp="[[:cntrl:]]Route: *.(sips?:[-a-zA-Z0-9@.:;=_]+)" search_in="msg" assign_to="line,route"/>
@@ -55,9 +57,13 @@
 
   <recv request="ACK"/>
 
+  <!-- A 200 that was repeated gets another ACK. -->
+  <label id="talk"/>
+  <recv request="ACK" optional="true" next="talk"/>
+
   <recv request="BYE">
     <action>
-      <log message="[call_id] [$uri] [$route]"/>
+      <log message="[call_id] [$uri] [$route] [$seconds] [$micros]"/>
     </action>
   </recv>
 

@@ -1,4 +1,4 @@
-"""The CPU time of a whole process tree."""
+"""The CPU time of a whole process tree, and the memory of a process."""
 
 import os
 import time
@@ -20,6 +20,12 @@ def tree_nanoseconds(root: int) -> int:
         with suppress(OSError):
             total += _own_nanoseconds(pid) + stats[pid][1] * _NANOSECONDS_PER_TICK
     return total
+
+
+def resident_bytes(pid: int, name: str = "VmRSS") -> int:
+    """One of the sizes in proc_pid_status(5)."""
+    status = Path(f"/proc/{pid}/status").read_text()
+    return int(status.partition(f"{name}:")[2].split()[0]) * 1024
 
 
 def _own_nanoseconds(pid: int) -> int:
