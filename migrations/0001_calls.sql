@@ -34,8 +34,18 @@ CREATE TABLE calls (
     -- The latest sign of life, and when the call counts as dead if no other comes.
     heard_at           timestamptz,
     alive_until        timestamptz NOT NULL
-);
+-- The room lets a call's answer and end be written on its page, with no new index entries.
+) WITH (fillfactor = 30);
 CREATE INDEX calls_by_age ON calls (region, started_at);
+
+-- Whether a change has something, and the record has nothing later.
+CREATE FUNCTION is_later(new_at timestamptz, old_at timestamptz) RETURNS boolean
+LANGUAGE sql IMMUTABLE RETURN new_at >= coalesce(old_at, '-infinity');
+
+-- The same for the end of a search, where an answer beats any failure.
+CREATE FUNCTION outranks(new_status integer, new_at timestamptz, old_status integer, old_at timestamptz)
+RETURNS boolean LANGUAGE sql IMMUTABLE
+RETURN (new_status < 300, new_at) >= (coalesce(old_status < 300, false), coalesce(old_at, '-infinity'));
 
 -- A call is dead if its end was never seen and it has missed its session refresh.
 CREATE VIEW call_states AS

@@ -10,11 +10,11 @@ use std::time::Duration;
 use tokio::time::Instant;
 
 /// A busy thread starts one batch in this time. It is the most that pacing adds to a hop.
-const PERIOD: Duration = Duration::from_millis(2);
+const PERIOD: Duration = Duration::from_millis(5);
 /// How busy the thread is, is judged over this long.
 const WINDOW: Duration = Duration::from_millis(100);
 /// The share of a window that makes the thread busy for the next.
-const BUSY: Duration = Duration::from_millis(10);
+const BUSY: Duration = Duration::from_millis(4);
 
 thread_local! {
     static PACER: RefCell<Pacer> = RefCell::default();
@@ -82,8 +82,8 @@ mod tests {
     #[test]
     fn only_a_busy_thread_waits_and_a_lone_call_after_a_rush_does_not() {
         let mut pacer = Pacer::default();
-        assert_eq!(pause_after(&mut pacer, 0, 300, 50), Duration::ZERO);
-        assert_eq!(pause_after(&mut pacer, 300, 600, 300), Duration::from_micros(1700));
+        assert_eq!(pause_after(&mut pacer, 0, 300, 30), Duration::ZERO);
+        assert_eq!(pause_after(&mut pacer, 300, 600, 300), Duration::from_micros(4700));
         assert_eq!(pause_after(&mut pacer, 5000, 5001, 900), Duration::ZERO);
     }
 }

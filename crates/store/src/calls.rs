@@ -34,6 +34,11 @@ const MAX_LEGS: usize = 64;
 /// that is over is remembered for as long.
 const DAY: Duration = Duration::from_secs(86_400);
 
+/// A statement and its commit cost as much as ten rows, so a busy writer starts one in this time.
+const AWAITED_GAP: Duration = Duration::from_millis(10);
+/// The same for changes that no call waits for.
+const UNHURRIED_GAP: Duration = Duration::from_millis(100);
+
 /// One region's calls. Clones share them.
 #[derive(Clone)]
 pub struct Calls(Backend);
@@ -46,6 +51,8 @@ enum Backend {
 
 struct Queued {
     postgres: Postgres,
+    /// The changes that a call waits for.
+    invites: Batches<Change, Option<Secret>>,
     changes: Batches<Change, Option<Secret>>,
     keys: Batches<KeyChange, Option<u64>>,
     lookups: Batches<Lookup, ()>,
@@ -66,9 +73,10 @@ impl Calls {
     ) -> Self {
         let (postgres, on_failure) = (Postgres::new(database, region), Arc::new(on_failure));
         Self(Backend::Postgres(Arc::new(Queued {
-            changes: Batches::start(postgres.clone(), on_failure.clone()),
-            keys: Batches::start(postgres.clone(), on_failure.clone()),
-            lookups: Batches::start(postgres.clone(), on_failure),
+            invites: Batches::start(postgres.clone(), AWAITED_GAP, on_failure.clone()),
+            changes: Batches::start(postgres.clone(), UNHURRIED_GAP, on_failure.clone()),
+            keys: Batches::start(postgres.clone(), AWAITED_GAP, on_failure.clone()),
+            lookups: Batches::start(postgres.clone(), AWAITED_GAP, on_failure),
             postgres,
         })))
     }
@@ -77,6 +85,7 @@ impl Calls {
     pub fn write(&self, change: Change) -> Receipt<Option<Secret>> {
         match &self.0 {
             Backend::Memory(memory) => Receipt::of(lock(memory).write(change)),
+            Backend::Postgres(queued) if change.invited.is_some() => queued.invites.push(change),
             Backend::Postgres(queued) => queued.changes.push(change),
         }
     }
@@ -106,7 +115,9 @@ impl Calls {
     pub fn backlog(&self) -> usize {
         match &self.0 {
             Backend::Memory(_) => 0,
-            Backend::Postgres(q) => q.changes.len() + q.keys.len() + q.lookups.len(),
+            Backend::Postgres(q) => {
+                q.invites.len() + q.changes.len() + q.keys.len() + q.lookups.len()
+            }
         }
     }
 

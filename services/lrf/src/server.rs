@@ -42,6 +42,7 @@ impl Lrf for Server {
     }
 }
 
+/// The rarer waits are boxed, here and in [`Desk`]. Each request would copy their state otherwise.
 async fn answer(desk: Arc<Desk>, request: LrfRequest) -> Option<Answer> {
     let at = OffsetDateTime::now_utc() - Duration::from_millis(request.age_ms.into());
     Some(match request.query? {
@@ -55,6 +56,6 @@ async fn answer(desk: Arc<Desk>, request: LrfRequest) -> Option<Answer> {
             desk.health.note(&report, &desk.region.current());
             Answer::Noted(Noted {})
         }
-        Query::Overdue(_) => Answer::Probes(Probes { probes: desk.overdue().await? }),
+        Query::Overdue(_) => Answer::Probes(Probes { probes: Box::pin(desk.overdue()).await? }),
     })
 }

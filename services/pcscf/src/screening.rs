@@ -69,7 +69,9 @@ pub(crate) fn to_phone(message: &mut Message) {
     if message.headers.all(PRIVACY).any(withholds_identity) {
         message.headers.remove(P_ASSERTED_IDENTITY);
     }
-    let offer = message.via().filter(|via| message.status().is_some() && via.params.has("keep"));
+    let may_offer = message.headers.get(VIA).is_some_and(|via| mentions(via, "keep"));
+    let via = (may_offer && message.status().is_some()).then(|| message.via()).flatten();
+    let offer = via.filter(|via| via.params.has("keep"));
     if let Some(accepted) = offer.map(|via| via.with_param("keep", KEEP_ALIVE)) {
         message.headers.replace_first(VIA, accepted);
     }
@@ -87,7 +89,9 @@ fn without_source(value: &[u8]) -> Edit {
 }
 
 pub(crate) fn mentions(value: &[u8], word: &str) -> bool {
-    value.windows(word.len()).any(|window| window.eq_ignore_ascii_case(word.as_bytes()))
+    let (word, first) = (word.as_bytes(), word.bytes().next().unwrap_or_default());
+    memchr::memchr2_iter(first.to_ascii_lowercase(), first.to_ascii_uppercase(), value)
+        .any(|at| value.get(at..at + word.len()).is_some_and(|it| it.eq_ignore_ascii_case(word)))
 }
 
 fn remove_if(is_unwanted: bool) -> Edit {

@@ -12,7 +12,7 @@ use crate::memo::Memo;
 pub(crate) fn apply(message: &mut Message, to: Party, memo: &Memo) {
     let (is_inward, is_request) = (to == Party::Replica, message.status().is_none());
     let callers = if is_inward == is_request { TO } else { FROM };
-    let Some(tag) = message.tag(callers).filter(|_| memo.is_retagged) else { return };
+    let Some(tag) = memo.is_retagged.then(|| message.tag(callers)).flatten() else { return };
     let suffix = format!("-{:x}", memo.leg);
     let plain = tag.strip_suffix(&suffix).unwrap_or(tag);
     let tag = if is_inward { plain.to_owned() } else { [plain, &suffix].concat() };

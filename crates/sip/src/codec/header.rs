@@ -5,13 +5,34 @@
 pub struct Name {
     pub(crate) long: &'static str,
     pub(crate) kind: Kind,
+    pub(crate) bit: u64,
 }
 
 impl Name {
     /// A name with no compact form.
     pub const fn new(long: &'static str) -> Self {
-        Self { long, kind: Kind::of(long.as_bytes()) }
+        let kind = Kind::of(long.as_bytes());
+        Self { long, kind, bit: kind.bit(long.as_bytes()) }
     }
+}
+
+impl Kind {
+    /// One bit that every spelling of a name has, and few other names do.
+    pub(crate) const fn bit(self, written: &[u8]) -> u64 {
+        let place = match (self, written) {
+            (Self::Other, [.., last]) => 32 + (written.len() * 5 + (*last | 0x20) as usize) % 32,
+            _ => self as usize,
+        };
+        1 << place
+    }
+}
+
+/// [`slice::eq_ignore_ascii_case`] for a name. Most differ in length or at once, and need no call.
+#[inline(always)]
+pub(crate) const fn is_spelt(written: &[u8], name: &[u8]) -> bool {
+    written.len() == name.len()
+        && matches!((written, name), ([a, ..], [b, ..]) if *a | 0x20 == *b | 0x20)
+        && written.eq_ignore_ascii_case(name)
 }
 
 macro_rules! names {
@@ -27,9 +48,7 @@ macro_rules! names {
 
         impl Kind {
             pub(crate) const fn of(written: &[u8]) -> Self {
-                $(if written.eq_ignore_ascii_case($long.as_bytes())
-                    $(|| written.eq_ignore_ascii_case(&[$letter]))?
-                {
+                $(if is_spelt(written, $long.as_bytes()) $(|| is_spelt(written, &[$letter]))? {
                     return Self::$constant;
                 })*
                 Self::Other

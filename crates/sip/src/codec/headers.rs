@@ -2,7 +2,7 @@
 
 use bytes::Bytes;
 
-use super::header::{Kind, Name};
+use super::header::{Kind, Name, is_spelt};
 use super::syntax::{cut, is_token, split_list};
 
 /// Room for what one hop usually adds, so that it takes one allocation.
@@ -18,6 +18,8 @@ pub struct Headers {
     /// Lines written since. Their offsets go on from the end of `wire`.
     added: Vec<u8>,
     fields: Vec<Field>,
+    /// The [`Kind::bit`] of every field that it has had. Most names that are looked for are absent.
+    seen: u64,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -47,7 +49,7 @@ impl Headers {
     pub(crate) fn scan(wire: Bytes, max_fields: usize) -> Option<(Self, usize)> {
         u32::try_from(wire.len()).ok()?;
         let mut fields: Vec<Field> = Vec::with_capacity(32);
-        let mut start = 0;
+        let (mut start, mut seen) = (0, 0);
         while let Some(rest) = wire.get(start..) {
             let length = memchr::memchr(b'\n', rest).map_or(rest.len(), |at| at + 1);
             let (line, _) = rest.split_at(length);
@@ -58,8 +60,10 @@ impl Headers {
                 _ => {
                     let colon = line.iter().position(|byte| *byte == b':').unwrap_or(0);
                     let name = line.split_at(colon).0.trim_ascii_end();
+                    let kind = Kind::of(name);
+                    seen |= kind.bit(name);
                     fields.push(Field {
-                        kind: Kind::of(name),
+                        kind,
                         start: start as u32,
                         name_end: (start + name.len()) as u32,
                         value_start: (start + colon + 1) as u32,
@@ -72,7 +76,7 @@ impl Headers {
             }
             start += length;
         }
-        Some((Self { wire, added: Vec::new(), fields }, start))
+        Some((Self { wire, added: Vec::new(), fields, seen }, start))
     }
 
     /// The whole value of the first field called `name`.
@@ -111,8 +115,11 @@ impl Headers {
     }
 
     /// Removes every field called `name`.
+    #[inline]
     pub fn remove(&mut self, name: Name) {
-        self.take_out(name);
+        if !self.candidates(name).is_empty() {
+            self.take_out(name);
+        }
     }
 
     /// Removes the first item of the list called `name`.
@@ -165,7 +172,8 @@ impl Headers {
     /// A block with only the fields in `names`, which shares no memory with this one.
     pub fn select(&self, names: &[Name]) -> Headers {
         let is_wanted = |field: &&Field| names.iter().any(|name| self.is_named(field, *name));
-        let mut fields: Vec<Field> = self.fields.iter().filter(is_wanted).copied().collect();
+        let mut fields = Vec::with_capacity(2 * names.len());
+        fields.extend(self.fields.iter().filter(is_wanted));
         let mut selected = Headers::default();
         selected.added.reserve_exact(fields.iter().map(Field::length).sum());
         for field in &mut fields {
@@ -201,8 +209,11 @@ impl Headers {
     }
 
     pub(crate) fn write_to(&self, out: &mut Vec<u8>) {
-        for field in &self.fields {
-            out.extend_from_slice(self.line(field));
+        let arrived = self.wire.len() as u32;
+        for run in self.fields.chunk_by(|a, b| a.end == b.start && b.start != arrived) {
+            if let (Some(first), Some(last)) = (run.first(), run.last()) {
+                out.extend_from_slice(self.text(first.start, last.end));
+            }
         }
     }
 
@@ -234,6 +245,7 @@ impl Headers {
     fn write_line(&mut self, kind: Kind, name: &[u8], value: &[u8]) -> Field {
         let start = self.make_room(name.len() + value.len() + 4);
         let name_end = start + name.len() as u32;
+        self.seen |= kind.bit(name);
         let on_one_line = |&byte: &u8| if matches!(byte, b'\r' | b'\n') { b' ' } else { byte };
         self.added.extend_from_slice(name);
         self.added.extend_from_slice(b": ");
@@ -244,6 +256,7 @@ impl Headers {
 
     fn copy_line(&mut self, source: &Headers, field: &Field) -> Field {
         let start = self.make_room(field.length());
+        self.seen |= field.kind.bit(source.name(field));
         self.added.extend_from_slice(source.line(field));
         if !self.added.ends_with(b"\n") {
             self.added.extend_from_slice(b"\r\n");
@@ -266,11 +279,17 @@ impl Headers {
     }
 
     fn named(&self, name: Name) -> impl Iterator<Item = &Field> {
-        self.fields.iter().filter(move |field| self.is_named(field, name))
+        self.candidates(name).iter().filter(move |field| self.is_named(field, name))
     }
 
+    #[inline]
+    fn candidates(&self, name: Name) -> &[Field] {
+        if self.seen & name.bit == 0 { &[] } else { &self.fields }
+    }
+
+    #[inline]
     fn position(&self, name: Name) -> Option<usize> {
-        self.fields.iter().position(|field| self.is_named(field, name))
+        self.candidates(name).iter().position(|field| self.is_named(field, name))
     }
 
     fn first(&self, name: Name) -> Option<(usize, Field)> {
@@ -278,12 +297,14 @@ impl Headers {
         Some((at, *self.fields.get(at)?))
     }
 
-    #[inline]
+    #[inline(always)]
     fn is_named(&self, field: &Field, name: Name) -> bool {
-        field.kind == name.kind
-            && (name.kind != Kind::Other
-                || (field.name_end - field.start) as usize == name.long.len()
-                    && self.name(field).eq_ignore_ascii_case(name.long.as_bytes()))
+        field.kind == name.kind && (name.kind != Kind::Other || self.is_spelt(field, name.long))
+    }
+
+    fn is_spelt(&self, field: &Field, name: &str) -> bool {
+        (field.name_end - field.start) as usize == name.len()
+            && is_spelt(self.name(field), name.as_bytes())
     }
 
     fn name(&self, field: &Field) -> &[u8] {
@@ -354,6 +375,21 @@ mod tests {
         block.pop(ROUTE);
         block.prepend(VIA, "y");
         assert_eq!(written(&block), b"X-Odd :\t\xE9\r\n more\r\nRoute: <b>\r\nVia: y\r\nv:x\r\n");
+    }
+
+    #[test]
+    fn a_field_is_found_in_any_case_however_it_came_into_its_block() {
+        let name = Name::new("P-Odd1");
+        let parsed = headers(b"p-oDD1: a\r\nV: b\r\n");
+        let (mut copied, mut written, mut mended) =
+            (Headers::default(), Headers::default(), headers(b"P-ODD1: a\n"));
+        copied.copy_from(&parsed, name);
+        written.set(name, "a");
+        mended.mend_lines();
+        for block in [&parsed, &parsed.select(&[name]), &copied, &written, &mended] {
+            assert_eq!(block.get(name), Some(&b"a"[..]));
+        }
+        assert_eq!((parsed.get(VIA), parsed.get(Name::new("P-Old1"))), (Some(&b"b"[..]), None));
     }
 
     #[test]

@@ -127,7 +127,7 @@ impl Message {
 
 /// The parts between the delimiters. Bare LF line ends and a missing last delimiter are accepted.
 fn split(body: &Bytes, boundary: &str) -> Vec<Part> {
-    let delimiter = format!("--{boundary}");
+    let delimiter = ["--", boundary].concat();
     let mut parts = Vec::new();
     let mut open = None;
     for at in memmem::find_iter(body, &delimiter) {

@@ -2,6 +2,8 @@
 
 use std::borrow::Cow;
 
+use super::header::is_spelt;
+
 /// Splits a header field's value at its commas, except those inside quotes or angle brackets.
 ///
 /// Items are trimmed. Empty ones are skipped.
@@ -48,7 +50,7 @@ impl<'a> Params<'a> {
 
 fn value_if_named<'a>(item: &'a [u8], name: &str) -> Option<&'a [u8]> {
     let (start, rest) = item.split_at_checked(name.len())?;
-    if !start.eq_ignore_ascii_case(name.as_bytes()) {
+    if !is_spelt(start, name.as_bytes()) {
         return None;
     }
     match rest.trim_ascii_start() {

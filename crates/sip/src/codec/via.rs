@@ -22,6 +22,8 @@ pub struct Via<'a> {
 
 /// Starts every branch that is unique in the way RFC 3261 asks.
 pub(crate) const BRANCH_COOKIE: &str = "z9hG4bK";
+/// Room for `received` and `rport`.
+const NOTE_LENGTH: usize = 64;
 
 impl<'a> Via<'a> {
     /// `None` if the protocol or sent-by is malformed.
@@ -61,13 +63,24 @@ impl<'a> Via<'a> {
         if !rport && self.host == Host::Ip(source.ip()) && !self.params.has("received") {
             return None;
         }
-        let mut out = self.sender.as_bytes().to_vec();
+        let mut out = Vec::with_capacity(self.sender.len() + self.params.0.len() + NOTE_LENGTH);
+        out.extend_from_slice(self.sender.as_bytes());
         self.params.write_except(&["received", "rport"], &mut out);
-        let note = match rport {
-            true => format!(";received={};rport={}", source.ip(), source.port()),
-            false => format!(";received={}", source.ip()),
-        };
-        out.extend_from_slice(note.as_bytes());
+        out.extend_from_slice(b";received=");
+        let mut digits = itoa::Buffer::new();
+        match source.ip() {
+            IpAddr::V4(ip) => {
+                for (place, octet) in ip.octets().into_iter().enumerate() {
+                    out.extend((place > 0).then_some(b'.'));
+                    out.extend_from_slice(digits.format(octet).as_bytes());
+                }
+            }
+            ip => out.extend_from_slice(ip.to_string().as_bytes()),
+        }
+        if rport {
+            out.extend_from_slice(b";rport=");
+            out.extend_from_slice(digits.format(source.port()).as_bytes());
+        }
         Some(out)
     }
 }

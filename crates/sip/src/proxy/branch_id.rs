@@ -17,20 +17,31 @@ pub(super) struct BranchId {
 }
 
 impl BranchId {
-    pub(super) fn param(self) -> String {
+    pub(super) fn write(self, out: &mut Vec<u8>) {
         let Self { context, secret, index, replica } = self;
-        match replica {
-            Some(replica) => format!("{BRANCH_COOKIE}{context:x}.{secret:x}.{index}.{replica:x}"),
-            None => format!("{BRANCH_COOKIE}{context:x}.{secret:x}.{index}"),
+        out.extend_from_slice(BRANCH_COOKIE.as_bytes());
+        for (place, number) in
+            [context, secret, index as u64].into_iter().chain(replica).enumerate()
+        {
+            out.extend((place > 0).then_some(b'.'));
+            let digits = (0..=number.checked_ilog2().unwrap_or(0) / 4).rev();
+            out.extend(digits.map(|digit| match (number >> (4 * digit)) as u8 & 15 {
+                small @ ..10 => b'0' + small,
+                large => b'a' - 10 + large,
+            }));
         }
     }
 
     pub(super) fn parse(param: &str) -> Option<Self> {
-        let mut pieces = param.strip_prefix(BRANCH_COOKIE)?.split('.');
-        let hex = |digits: &str| u64::from_str_radix(digits, 16).ok();
-        let (context, secret) = (hex(pieces.next()?)?, hex(pieces.next()?)?);
-        let index = pieces.next()?.parse().ok()?;
-        Some(Self { context, secret, index, replica: pieces.next().and_then(hex) })
+        let mut pieces = param.strip_prefix(BRANCH_COOKIE)?.as_bytes().split(|byte| *byte == b'.');
+        let mut next = || {
+            let digits = pieces.next().filter(|digits| (1..=16).contains(&digits.len()))?;
+            digits
+                .iter()
+                .try_fold(0, |sum, it| Some(sum << 4 | u64::from(char::from(*it).to_digit(16)?)))
+        };
+        let (context, secret, index) = (next()?, next()?, next()?.try_into().ok()?);
+        Some(Self { context, secret, index, replica: next() })
     }
 
     pub(super) fn of(message: &Message) -> Option<Self> {

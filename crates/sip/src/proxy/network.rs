@@ -23,6 +23,14 @@ pub(super) fn service_at(host: Host<'_>) -> Option<&str> {
     if let Host::Name(name) = host { name.strip_suffix(LINK_DOMAIN) } else { None }
 }
 
+/// The same for a Record-Route value as one of our services writes it, without parsing that.
+pub(super) fn service_in_route(value: &[u8]) -> Option<&[u8]> {
+    let rest = value.strip_prefix(b"<sip:")?;
+    let (service, rest) =
+        rest.split_at(rest.iter().position(|it| !matches!(it, b'a'..=b'z' | b'-'))?);
+    rest.strip_prefix(LINK_DOMAIN.as_bytes())?.starts_with(b";").then_some(service)
+}
+
 /// Where a URI points.
 pub(super) enum Located {
     At(Vec<Flow>),
@@ -57,6 +65,10 @@ impl Network {
             Host::Name(name) if name.ends_with(LINK_DOMAIN) => name == self.link_host,
             host => self.is_our_address(host, uri.port),
         }
+    }
+
+    pub(super) fn is_our_service(&self, service: &[u8]) -> bool {
+        self.link_host.as_bytes().strip_suffix(LINK_DOMAIN.as_bytes()) == Some(service)
     }
 
     pub(super) fn is_our_address(&self, host: Host<'_>, port: Option<u16>) -> bool {

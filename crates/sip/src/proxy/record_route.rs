@@ -6,7 +6,7 @@
 use bytes::Bytes;
 use prost::Message as _;
 
-use super::network::Network;
+use super::network::{Network, service_in_route};
 use super::node::Node;
 use super::role::{Party, Role};
 use super::token::{Next, Onward, ToPeer, ToReplica};
@@ -140,6 +140,9 @@ pub(super) fn routes_beyond(
     request: &Message,
 ) -> Vec<Vec<u8>> {
     let is_ours = |value: &[u8]| {
+        if let Some(service) = service_in_route(value) {
+            return network.is_our_service(service);
+        }
         // Tokens are long, and the parameters do not matter here.
         let (start, _) = split_once(value, b';').unwrap_or((value, b""));
         let uri =

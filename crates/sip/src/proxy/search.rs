@@ -450,8 +450,13 @@ impl<R: Role> Context<R> {
                 Flow::Sip { transport: Transport::Udp, .. } => ";rport",
                 Flow::Sip { .. } => "",
             };
-            let sender = node.network.our_address(flow);
-            ["SIP/2.0/", flow.transport_name(), " ", sender, ";branch=", &id.param(), more].concat()
+            let (sender, mut via) = (node.network.our_address(flow), Vec::with_capacity(128));
+            for piece in ["SIP/2.0/", flow.transport_name(), " ", sender, ";branch="] {
+                via.extend_from_slice(piece.as_bytes());
+            }
+            id.write(&mut via);
+            via.extend_from_slice(more.as_bytes());
+            via
         };
         request.headers.prepend(VIA, via(node, flow, id));
 

@@ -89,7 +89,9 @@ impl Predecessor {
     pub(super) fn of(invite: &Message) -> Option<Self> {
         let via = invite.via()?;
         let index = via.params.get(AFTER_PARAM)?.parse().ok()?;
-        let branch = BranchId { index, ..BranchId::parse(via.branch())? }.param();
+        let mut branch = Vec::new();
+        BranchId { index, ..BranchId::parse(via.branch())? }.write(&mut branch);
+        let branch = String::from_utf8(branch).ok()?;
         let [id, secret] = link_hashers().map(|hasher| id_on_branch(invite, &branch, hasher));
         Some(Self { id: id?, secret: secret?, branches: Vec::new() })
     }

@@ -5,13 +5,15 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
 use tokio::sync::{mpsc, oneshot};
-use tokio::time::sleep;
+use tokio::time::{Instant, sleep, sleep_until};
 
 use crate::Error;
 
 /// Writes waiting for Postgres. Further ones are refused.
 const QUEUE: usize = 65_536;
 const MAX_BATCH: usize = 256;
+/// After a smaller batch the next does not wait.
+const CROWD: usize = 3;
 const RETRY_AFTER: Duration = Duration::from_millis(200);
 
 /// Writes items. Writing one twice must do no harm.
@@ -46,7 +48,12 @@ pub(super) struct Batches<Item, Outcome> {
 }
 
 impl<Item: Send + Sync + 'static, Outcome: Send + 'static> Batches<Item, Outcome> {
-    pub(super) fn start(writer: impl Writer<Item, Outcome>, on_failure: OnFailure) -> Self {
+    /// While writes come in crowds, it starts one batch in each `gap`.
+    pub(super) fn start(
+        writer: impl Writer<Item, Outcome>,
+        gap: Duration,
+        on_failure: OnFailure,
+    ) -> Self {
         let (queue, mut queued) = mpsc::channel(QUEUE);
         let batches = Self { queue, waiting: Arc::default(), on_failure: on_failure.clone() };
         let waiting = Arc::clone(&batches.waiting);
@@ -54,10 +61,14 @@ impl<Item: Send + Sync + 'static, Outcome: Send + 'static> Batches<Item, Outcome
             let mut batch = Vec::new();
             while queued.recv_many(&mut batch, MAX_BATCH).await > 0 {
                 let (items, receipts): (Vec<_>, Vec<_>) = batch.drain(..).unzip();
+                let next = Instant::now() + gap;
                 let outcomes = write_all(&writer, &items, &on_failure).await;
                 waiting.fetch_sub(items.len(), Ordering::Relaxed);
                 for (receipt, outcome) in receipts.into_iter().zip(outcomes) {
                     outcome.map(|outcome| receipt.send(outcome));
+                }
+                if (CROWD..MAX_BATCH).contains(&items.len()) && next > Instant::now() {
+                    sleep_until(next).await;
                 }
             }
         });

@@ -21,6 +21,8 @@ use crate::{CertificateError, Seats};
 /// Together they are how long a call can ring at a frozen replica before it is rung again.
 const PING_EVERY: Duration = Duration::from_millis(500);
 const PING_LIMIT: Duration = Duration::from_millis(2500);
+/// Each HTTP/2 frame is a write of its own, so one should hold a whole batch of messages.
+const FRAME_SIZE: u32 = 256 * 1024;
 /// With the TLS handshake, at either end.
 const CONNECT_LIMIT: Duration = Duration::from_secs(1);
 /// Handshakes at one time.
@@ -58,6 +60,7 @@ impl Security {
         let server = Server::builder()
             .http2_keepalive_interval(Some(PING_EVERY))
             .http2_keepalive_timeout(Some(PING_LIMIT))
+            .max_frame_size(FRAME_SIZE)
             .add_routes(routes);
         let incoming = TcpIncoming::from(listener).with_nodelay(Some(true));
         match self.0 {
@@ -77,6 +80,7 @@ impl Security {
         let endpoint = Endpoint::from_shared(format!("http://{address}"))?
             .connect_timeout(CONNECT_LIMIT)
             .tcp_nodelay(true)
+            .max_frame_size(FRAME_SIZE)
             .http2_keep_alive_interval(PING_EVERY)
             .keep_alive_timeout(PING_LIMIT)
             .keep_alive_while_idle(true);

@@ -47,7 +47,8 @@ impl Desk {
         let (hold, answered, ended) = match event {
             Event::Unspecified => return Some(()),
             Event::Located => {
-                return self.relocate(id, &notice.whereabouts.unwrap_or_default(), at).await;
+                let whereabouts = notice.whereabouts.unwrap_or_default();
+                return Box::pin(self.relocate(id, &whereabouts, at)).await;
             }
             Event::Alive if target.is_empty() => (HoldEvent::Alive, None, None),
             Event::Alive => (HoldEvent::Refreshed(target.into()), None, None),

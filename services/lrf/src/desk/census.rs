@@ -6,9 +6,12 @@ use mayday_region::Snapshot;
 use mayday_runtime::{LiveRegion, PsapGauges};
 use mayday_store::calls::{Calls, KeyRange};
 use time::OffsetDateTime;
-use tokio::time::sleep;
+use tokio::time::{Instant, sleep};
 
 const EVERY: Duration = Duration::from_secs(10);
+/// Counting reads every recent call, so in a surge it rests this many times as long as it took.
+const REST: u32 = 100;
+const SLOWEST: Duration = Duration::from_secs(60);
 const RECENT: Duration = Duration::from_secs(300);
 /// Too short for a call taker to have asked what the emergency is.
 const SHORT: Duration = Duration::from_secs(5);
@@ -20,12 +23,14 @@ pub(super) async fn take(
     gauges: PsapGauges,
 ) -> anyhow::Result<()> {
     loop {
-        let now = OffsetDateTime::now_utc();
+        let (started, now) = (Instant::now(), OffsetDateTime::now_utc());
         count_keys(&calls, &region.current(), &gauges, now).await;
-        let answers = calls.answers(now - RECENT, SHORT).await.unwrap_or_default();
+        let answers = calls.answers(now - RECENT, SHORT).await;
+        let took = if answers.is_ok() { started.elapsed() } else { Duration::ZERO };
+        let answers = answers.unwrap_or_default();
         gauges.recent_calls.replace(answers.iter().map(|it| (&*it.psap, it.calls)));
         gauges.recent_short_calls.replace(answers.iter().map(|it| (&*it.psap, it.short_calls)));
-        sleep(EVERY).await;
+        sleep((took * REST).clamp(EVERY, SLOWEST)).await;
     }
 }
 

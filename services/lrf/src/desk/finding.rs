@@ -83,7 +83,7 @@ impl Desk {
         let region = self.region.current();
         let (mut survey, _) = self.survey(&region, query, Instant::now() + UNHURRIED).await;
         if survey.has_stray() {
-            let call = self.calls.call(id).await.ok()?;
+            let call = Box::pin(self.calls.call(id)).await.ok()?;
             call.and_then(|call| call.fix).into_iter().for_each(|(fix, _)| survey.recall(&fix));
         }
         self.calls.write(located(id, &survey, query, at)).committed().await.map(drop)
@@ -120,7 +120,8 @@ impl Desk {
         else {
             return survey.routing();
         };
-        match self.outside.find_service(ecrfs, &survey.requested(), location, deadline).await {
+        let requested = survey.requested();
+        match Box::pin(self.outside.find_service(ecrfs, &requested, location, deadline)).await {
             Ok(uris) => survey.routing_by_ecrf(asked, uris),
             Err(why) => Routing { ecrf_flaw: why.to_string(), ..survey.routing() },
         }

@@ -23,22 +23,31 @@ WITH change AS (
     FROM change ORDER BY id
     ON CONFLICT (id) DO UPDATE SET
         started_at = least(old.started_at, excluded.started_at),
-        (invited_at, callback_number, callback_uri, equipment_id,
-         withholds_identity, withholds_location) = (
-            SELECT invited_at, callback_number, callback_uri, equipment_id,
-                   withholds_identity, withholds_location
-            FROM (SELECT old.* UNION ALL SELECT excluded.*) AS either
-            ORDER BY invited_at DESC NULLS LAST LIMIT 1),
+        invited_at = greatest(old.invited_at, excluded.invited_at),
+        callback_number = CASE WHEN is_later(excluded.invited_at, old.invited_at)
+            THEN excluded.callback_number ELSE old.callback_number END,
+        callback_uri = CASE WHEN is_later(excluded.invited_at, old.invited_at)
+            THEN excluded.callback_uri ELSE old.callback_uri END,
+        equipment_id = CASE WHEN is_later(excluded.invited_at, old.invited_at)
+            THEN excluded.equipment_id ELSE old.equipment_id END,
+        withholds_identity = CASE WHEN is_later(excluded.invited_at, old.invited_at)
+            THEN excluded.withholds_identity ELSE old.withholds_identity END,
+        withholds_location = CASE WHEN is_later(excluded.invited_at, old.invited_at)
+            THEN excluded.withholds_location ELSE old.withholds_location END,
         secret = coalesce(old.secret, excluded.secret),
         sip_call_id = coalesce(old.sip_call_id, excluded.sip_call_id),
         service = coalesce(old.service, excluded.service),
-        ecall = CASE WHEN excluded.ecall_at >= coalesce(old.ecall_at, '-infinity')
-                     THEN excluded.ecall ELSE old.ecall END,
+        ecall = CASE WHEN is_later(excluded.ecall_at, old.ecall_at)
+            THEN excluded.ecall ELSE old.ecall END,
         ecall_at = greatest(old.ecall_at, excluded.ecall_at),
-        (decided_at, psap, status, decision) = (
-            SELECT decided_at, psap, status, decision
-            FROM (SELECT old.* UNION ALL SELECT excluded.*) AS either
-            ORDER BY status < 300 DESC NULLS LAST, decided_at DESC LIMIT 1),
+        decided_at = CASE WHEN outranks(excluded.status, excluded.decided_at, old.status, old.decided_at)
+            THEN excluded.decided_at ELSE old.decided_at END,
+        psap = CASE WHEN outranks(excluded.status, excluded.decided_at, old.status, old.decided_at)
+            THEN excluded.psap ELSE old.psap END,
+        status = CASE WHEN outranks(excluded.status, excluded.decided_at, old.status, old.decided_at)
+            THEN excluded.status ELSE old.status END,
+        decision = CASE WHEN outranks(excluded.status, excluded.decided_at, old.status, old.decided_at)
+            THEN excluded.decision ELSE old.decision END,
         answered_legs = CASE WHEN excluded.answered_legs <@ old.answered_legs THEN old.answered_legs
                              ELSE old.answered_legs || excluded.answered_legs END,
         ended_legs = CASE WHEN excluded.ended_legs <@ old.ended_legs THEN old.ended_legs
@@ -47,8 +56,8 @@ WITH change AS (
                           THEN old.ended_legs || excluded.ended_legs ELSE old.ended_legs END,
         answered_at = least(old.answered_at, excluded.answered_at),
         leg_ended_at = greatest(old.leg_ended_at, excluded.leg_ended_at),
-        alive_until = CASE WHEN excluded.heard_at >= coalesce(old.heard_at, '-infinity')
-                           THEN excluded.alive_until ELSE old.alive_until END,
+        alive_until = CASE WHEN is_later(excluded.heard_at, old.heard_at)
+            THEN excluded.alive_until ELSE old.alive_until END,
         heard_at = greatest(old.heard_at, excluded.heard_at)
     RETURNING id, secret
 ), located AS (
