@@ -10,8 +10,8 @@ from bench.side import Running, Side
 from bench.usage import resident_bytes, tree_nanoseconds
 from bench.workload import Workload
 
-# A side that completes fewer of the calls that it is offered a second is living off its buffers.
-_KEEPS_UP = 0.97
+# A side that ends its last call this much later than it should is living off its buffers.
+_MOST_LAG_SECONDS = 0.5
 
 
 @dataclass(frozen=True)
@@ -52,10 +52,11 @@ def run_trial(
     psaps = {county.psap.name: county.psap for county in workload.region.counties}
     texts = logs.callers.read_text(), logs.psaps.read_text()
     outcome = judge(whole.calls, *texts, psaps if side.chooses_psap else None)
+    slowest = whole.calls / (whole.seconds + _MOST_LAG_SECONDS)
     flaws = {
         f"{outcome.lost} lost": outcome.lost > 0,
         f"{len(outcome.misrouted)} misrouted: {outcome.misrouted[:1]}": bool(outcome.misrouted),
-        f"only {outcome.rate:.0f} calls/s": outcome.rate < _KEEPS_UP * load.rate,
+        f"only {outcome.rate:.0f} calls/s": outcome.rate < slowest,
     }
     return Trial(
         cpu={name: (after[name][0] - before[name][0]) / 1000 / count for name in after},
