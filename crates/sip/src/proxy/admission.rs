@@ -25,6 +25,9 @@ use crate::{Flow, Message, Method, Moment, Refusal, Status, subscriber_prefix};
 const BATCH: usize = 32;
 /// In a full table, a sender that has this many emergency requests gets no more.
 const SHARE_WHEN_FULL: usize = 2;
+/// For this long, a sender whose emergency calls have waited in vain may keep only a batch waiting.
+const FLOOD_MEMORY: Duration = Duration::from_secs(5);
+const MAX_FLOODS: usize = 4096;
 const MAX_REFUSED: usize = 65_536;
 /// Spread out, so that those who are refused together do not come back together.
 const RETRY_SECONDS: std::ops::RangeInclusive<u32> = 10..=60;
@@ -75,6 +78,8 @@ pub(super) struct Admission {
     /// The emergency requests that were last refused, oldest first. A copy that was already on its
     /// way must not ring for a caller who has been told to go elsewhere.
     refused: (VecDeque<ContextId>, foldhash::HashSet<ContextId>),
+    /// Until when each sender counts as a flood. See [`FLOOD_MEMORY`].
+    floods: foldhash::HashMap<u64, Moment>,
     /// What is left of the batch.
     allowance: usize,
     is_busy: bool,
@@ -88,6 +93,7 @@ impl Admission {
             in_dialog,
             ordinary,
             refused: Default::default(),
+            floods: Default::default(),
             allowance: BATCH,
             is_busy: false,
         }
@@ -115,6 +121,25 @@ impl Admission {
         {
             ids.remove(&oldest);
         }
+    }
+
+    /// An emergency request of `sender` has waited in vain.
+    fn note_expiry(&mut self, sender: u64, now: Moment) {
+        if self.emergency.waiting_of(sender).is_some_and(|(count, _)| count >= BATCH) {
+            if self.floods.len() >= MAX_FLOODS {
+                self.floods.clear();
+            }
+            self.floods.insert(sender, now + FLOOD_MEMORY);
+        }
+    }
+
+    /// To keep a request and refuse it later costs far more, and a flood can fill a CPU so.
+    fn is_hopeless(&self, class: Class, sender: u64, now: Moment) -> bool {
+        let is_flood =
+            || class == Class::Emergency && self.floods.get(&sender).is_some_and(|it| now < *it);
+        self.of(class).waiting_of(sender).is_some_and(|(count, since)| {
+            count >= BATCH && (now.since(since) >= class.patience() / 2 || is_flood())
+        })
     }
 
     fn of(&self, class: Class) -> &Backlog {
@@ -162,10 +187,7 @@ impl<R: Role> Proxy<R> {
 
         let backlog = self.admission.of(class);
         let ahead = backlog.waiting_of(sender);
-        // To keep a request and refuse it later costs twice as much, and a flood can fill a CPU so.
-        let is_hopeless = ahead.is_some_and(|(count, since)| {
-            count >= BATCH && now.since(since) >= class.patience() / 2
-        });
+        let is_hopeless = self.admission.is_hopeless(class, sender, now);
         if self.admission.refused.1.contains(&id) {
             path.send(waiting.request.refuse(OVERLOADED).to_bytes(), &mut self.node);
         } else if identity.is_some() && self.table.open_for(sender) == 0 && ahead.is_none() {
@@ -201,10 +223,14 @@ impl<R: Role> Proxy<R> {
                 let is_alone = class == Class::Emergency
                     && backlog.waiting_of(waiting.sender).is_none()
                     && self.table.open_for(waiting.sender) == 0;
-                match backlog.len() < BATCH || is_alone && backlog.senders() < BATCH {
-                    true => self.serve(waiting, class, now),
-                    false => self.shed(&waiting, class, OVERLOADED, now),
+                if backlog.len() < BATCH || is_alone && backlog.senders() < BATCH {
+                    self.serve(waiting, class, now);
+                    continue;
                 }
+                if class == Class::Emergency {
+                    self.admission.note_expiry(waiting.sender, now);
+                }
+                self.shed(&waiting, class, OVERLOADED, now);
             }
         }
         // Left to repeat its INVITE, a phone might reach a sibling while we refuse the first copy.

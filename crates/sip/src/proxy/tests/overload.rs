@@ -33,6 +33,8 @@ struct Fate {
     with_retry_after: usize,
     /// In turns.
     longest_wait: usize,
+    /// The last turn that refused a request which had been kept waiting.
+    last_late_refusal: usize,
 }
 
 fn roomy(hops: Vec<Hop>) -> Rig {
@@ -85,6 +87,9 @@ impl Rig {
                         assert_eq!(code, 503);
                         self.read(flow, &request_of(&message).acknowledge(&message));
                         fate.refused += 1;
+                        if waited > 0 {
+                            fate.last_late_refusal = turn;
+                        }
                         fate.with_retry_after +=
                             usize::from(message.number(RETRY_AFTER) >= Some(10));
                     }
@@ -144,6 +149,18 @@ fn floods_of_emergency_calls_share_what_the_others_leave_and_starve_nobody() {
     let [flood, lesser] = ["flood", "lesser"].map(|name| fates[name].served_under_load);
     assert!(flood.abs_diff(lesser) <= CAPACITY && lesser > 60 * 12, "{fates:?}");
     assert!(fates["flood"].refused > 0 && fates["flood"].with_retry_after == 0, "{fates:?}");
+}
+
+#[test]
+fn a_flood_whose_calls_have_waited_in_vain_is_then_refused_at_once_and_still_served() {
+    let mut rig = to_first();
+    let flood = &rig.endure(&[FLOOD], 400)["flood"];
+    assert!((100..200).contains(&flood.last_late_refusal), "{flood:?}");
+    assert!(flood.served_under_load >= 399 * CAPACITY, "{flood:?}");
+
+    rig.wait(5000);
+    let burst = Load { rate: 20 * CAPACITY, ..FLOOD };
+    assert_eq!(rig.endure(&[burst], 1)["flood"].refused, 0);
 }
 
 #[test]
