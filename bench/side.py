@@ -10,7 +10,7 @@ from bench.process import Process
 from bench.workload import Workload
 
 
-@dataclass(frozen=True)
+@dataclass
 class Running:
     sip_port: int
     processes: list[Process]
@@ -18,6 +18,7 @@ class Running:
     phone_port: int = field(default_factory=free_port)
     shortfall: Callable[[int], str | None] = lambda _: None
     """Given the number of calls so far, says what it has left undone for some."""
+    placed: int = 0
 
 
 @dataclass(frozen=True)

@@ -42,6 +42,7 @@ def run_trial(
     folder: Path,
     hang_up: bool = True,
 ) -> Trial:
+    """Without `hang_up` the calls never end, and so their records are not checked."""
     whole = Load(load.rate, warm_up + load.seconds)
     with calls(whole, workload, (running.phone_port, running.sip_port), folder, hang_up) as logs:
         time.sleep(warm_up)
@@ -58,11 +59,15 @@ def run_trial(
         f"{len(outcome.misrouted)} misrouted: {outcome.misrouted[:1]}": bool(outcome.misrouted),
         f"only {outcome.rate:.0f} calls/s": outcome.rate < slowest,
     }
+    found = [flaw for flaw, is_found in flaws.items() if is_found]
+    running.placed += whole.calls
+    if hang_up and not found and (undone := running.shortfall(running.placed)):
+        found.append(undone)
     return Trial(
         cpu={name: (after[name][0] - before[name][0]) / 1000 / count for name in after},
         growth={name: (after[name][1] - before[name][1]) / count for name in after},
         p99=outcome.p99(warm_up * load.rate),
-        flaws=[flaw for flaw, is_found in flaws.items() if is_found],
+        flaws=found,
     )
 
 

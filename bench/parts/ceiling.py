@@ -78,6 +78,6 @@ def _climb(plan: Plan, side: Side, rates: list[int]) -> int | None:
 
 
 def _steady(plan: Plan, side: Side, rate: int) -> Trial:
-    folder, warm_up = plan.new_folder(side.name), plan.warm_up or peer.ROUTING.linger_seconds
+    folder, warm_up = plan.new_folder(side.name), plan.warm_up or side.linger_seconds
     with side.start(plan.usual, folder) as running:
         return run_trial(side, running, plan.usual, warm_up, Load(rate, plan.seconds), folder)

@@ -1,7 +1,6 @@
 """CPU per call: of each side, and of Mayday under each thing that a carrier may add."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from statistics import median
 
 from bench import mayday, peer
@@ -41,9 +40,7 @@ def _run(plan: Plan, side: Side) -> Trial:
     workload = (plan.keyed if side.name == "keyed" else plan.tenfold) if is_own else plan.usual
     folder, warm_up = plan.new_folder(side.name), plan.warm_up or side.linger_seconds
     with side.start(workload, folder) as running:
-        trial = run_trial(side, running, workload, warm_up, Load(plan.rate, plan.seconds), folder)
-        undone = running.shortfall(plan.rate * (warm_up + plan.seconds))
-    return replace(trial, flaws=[*trial.flaws, undone]) if undone else trial
+        return run_trial(side, running, workload, warm_up, Load(plan.rate, plan.seconds), folder)
 
 
 def figures(results: Mapping[str, list[Trial]], rate: int) -> list[Figure]:

@@ -11,6 +11,7 @@ use mayday_emergency::ServiceUrn;
 use mayday_location::Position;
 use mayday_region::{Snapshot, Spot};
 
+#[allow(clippy::disallowed_methods, reason = "it has no runtime, and time is what it measures")]
 fn main() -> anyhow::Result<()> {
     let folder: PathBuf = std::env::args_os().nth(1).context("usage: route-points DIR")?.into();
     let region = Snapshot::load(&folder)?;
