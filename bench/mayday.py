@@ -81,7 +81,7 @@ def _unrecorded(postgres: Postgres, calls: int) -> str | None:
 
 
 def _also_logging(running: Running, text: str) -> Running:
-    """The gateway's line must have `text` for nearly every call: a slow store rightly costs some."""
+    """The gateway's line must have `text` for most calls: a slow store rightly costs some."""
     gateway = running.processes[SERVICES.index("psap-gateway")]
 
     def shortfall(calls: int) -> str | None:

@@ -6,6 +6,8 @@ use crate::site::{POLICY, SERVICES, Site};
 
 const STAGED: &str =
     "stagedRollout: {testCalls: [{point: '44.95,-30'}, {cell: 'LTE:001-01-1-257', psap: north}]}";
+/// Gateways still check their PSAPs, which a test call needs to find one dead.
+const UNSTAGED: &str = "healthCheckSeconds: 30";
 
 /// How many pods of each service have ever run `version`.
 fn have_run(site: &Site, version: u64) -> [usize; 4] {
@@ -62,11 +64,11 @@ fn a_change_reaches_the_other_replicas_only_if_test_calls_still_arrive() {
     assert_eq!(kept(), format!("{version} {}", version + 4));
 
     // A PSAP that is dead already holds up no change. No gateway has seen this address alive.
-    site.change("policy.yaml", STAGED, "healthCheckSeconds: 0");
+    site.change("policy.yaml", STAGED, UNSTAGED);
     assert_eq!(site.rolled_out(), version + 5);
     site.change("psaps.yaml", &format!("south@{second}"), &dead);
     assert_eq!(site.rolled_out(), version + 6);
-    site.change("policy.yaml", "healthCheckSeconds: 0", STAGED);
+    site.change("policy.yaml", UNSTAGED, STAGED);
     assert_eq!(site.rolled_out(), version + 7);
     assert_eq!(kept(), format!("{} {} {}", version + 5, version + 6, version + 7));
 }
