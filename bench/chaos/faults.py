@@ -10,7 +10,8 @@ from functools import partial
 from bench.chaos import network, overload, soak
 from bench.chaos.finding import Finding
 from bench.chaos.psaps import Psaps
-from bench.chaos.stack import ADMIN, SERVICES, Stack
+from bench.chaos.stack import ADMIN, Stack
+from bench.mayday import SERVICES
 
 # Longer than it takes a link to be given up.
 _FAULT_SECONDS = 6

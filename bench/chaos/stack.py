@@ -13,14 +13,13 @@ from pathlib import Path
 
 from bench import BenchError
 from bench.chaos import network
-from bench.mayday import is_ready
+from bench.mayday import SERVICES, is_ready
 from bench.ports import HOST
 from bench.postgres import Postgres, start_postgres
 from bench.process import Process, spawn, tool
 from bench.redis import start_redis
 from bench.usage import resident_bytes
 
-SERVICES = ("lrf", "psap-gateway", "ecscf", "pcscf")
 PHONES_CALL = ("127.0.9.1", 5060)
 HOME = (HOST, 5070)
 ADMIN = 8080

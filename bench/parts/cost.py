@@ -36,8 +36,13 @@ def measure(plan: Plan) -> list[Figure]:
 
 
 def _run(plan: Plan, side: Side) -> Trial:
-    is_own = side.name in ("tenfold", "keyed")
-    workload = (plan.keyed if side.name == "keyed" else plan.tenfold) if is_own else plan.usual
+    match side.name:
+        case "tenfold":
+            workload = plan.tenfold
+        case "keyed":
+            workload = plan.keyed
+        case _:
+            workload = plan.usual
     folder, warm_up = plan.new_folder(side.name), plan.warm_up or side.linger_seconds
     with side.start(workload, folder) as running:
         return run_trial(side, running, workload, warm_up, Load(plan.rate, plan.seconds), folder)
