@@ -73,10 +73,10 @@ impl Calls {
     ) -> Self {
         let (postgres, on_failure) = (Postgres::new(database, region), Arc::new(on_failure));
         Self(Backend::Postgres(Arc::new(Queued {
-            invites: Batches::start(postgres.clone(), AWAITED_GAP, on_failure.clone()),
-            changes: Batches::start(postgres.clone(), UNHURRIED_GAP, on_failure.clone()),
-            keys: Batches::start(postgres.clone(), AWAITED_GAP, on_failure.clone()),
-            lookups: Batches::start(postgres.clone(), AWAITED_GAP, on_failure),
+            invites: Batches::start(postgres.writer(), AWAITED_GAP, on_failure.clone()),
+            changes: Batches::start(postgres.writer(), UNHURRIED_GAP, on_failure.clone()),
+            keys: Batches::start(postgres.writer(), AWAITED_GAP, on_failure.clone()),
+            lookups: Batches::start(postgres.writer(), AWAITED_GAP, on_failure),
             postgres,
         })))
     }

@@ -8,6 +8,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use mayday_sip::Source;
+use prost::Message as _;
 
 pub use cache::Cache;
 pub(crate) use shared::Bindings;
@@ -18,7 +19,10 @@ pub(crate) type BindingId = [u8; 16];
 /// TS 24.229 5.1.1.2.1: the longest registration that a phone asks for.
 pub(crate) const LONGEST: Duration = Duration::from_secs(600_000);
 
-/// One registration of one phone (TS 24.229 5.2.2.1). Redis holds it as this protobuf message.
+/// Far more than a REGISTER and its 200 can make.
+const MAX_UNPACKED: usize = 1 << 20;
+
+/// One registration of one phone (TS 24.229 5.2.2.1). It is stored [packed](Self::pack).
 #[derive(Clone, PartialEq, prost::Message)]
 pub struct Binding {
     #[prost(bytes = "vec", tag = "1")]
@@ -84,5 +88,17 @@ pub struct Found {
 impl Binding {
     pub(crate) fn id(&self) -> BindingId {
         self.id.as_slice().try_into().unwrap_or_default()
+    }
+
+    /// The protobuf message as an LZ4 block, after its length in 4 bytes. The home domain and the
+    /// phone's address recur in most of its fields.
+    fn pack(&self) -> Box<[u8]> {
+        lz4_flex::compress_prepend_size(&self.encode_to_vec()).as_slice().into()
+    }
+
+    fn unpack(packed: &[u8]) -> Option<Self> {
+        let (length, block) = lz4_flex::block::uncompressed_size(packed).ok()?;
+        let message = lz4_flex::decompress(block, length.min(MAX_UNPACKED)).ok()?;
+        Self::decode(message.as_slice()).ok()
     }
 }

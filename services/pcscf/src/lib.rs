@@ -44,9 +44,9 @@ pub fn start(
     proxy: &ProxySettings,
     process: &mut Process,
 ) -> anyhow::Result<Bound> {
-    let bindings = Bindings::new(settings.edge.redis_url.as_deref(), process.journal())
+    let (bindings, upkeep) = Bindings::new(settings.edge.redis_url.as_deref(), process.journal())
         .context("--redis-url")?;
-    process.spawn("the bindings' upkeep", Arc::clone(&bindings).upkeep().map(Ok));
+    process.spawn("the bindings' upkeep", upkeep.map(Ok));
     let (sip, listeners) = settings.edge.interfaces()?;
     let (region, known, witness) = (process.region(), Arc::clone(&bindings), Arc::clone(&bindings));
     let service = ProxyService::<Pcscf> {

@@ -17,9 +17,14 @@ const CROWD: usize = 3;
 const RETRY_AFTER: Duration = Duration::from_millis(200);
 
 /// Writes items. Writing one twice must do no harm.
-pub(super) trait Writer<Item, Outcome>: Send + Sync + 'static {
+pub(super) trait Writer<Item, Outcome>: Rest + Send + 'static {
     /// One outcome for each item, in order.
-    fn write(&self, items: &[Item]) -> impl Future<Output = Result<Vec<Outcome>, Error>> + Send;
+    fn write(&mut self, items: &[Item]) -> impl Future<Output = Result<Vec<Outcome>, Error>> + Send;
+}
+
+/// Lets go of what only a busy writer should keep: an idle connection can die unnoticed.
+pub(super) trait Rest {
+    fn rest(&mut self);
 }
 
 type OnFailure = Arc<dyn Fn(&Error) + Send + Sync>;
@@ -50,7 +55,7 @@ pub(super) struct Batches<Item, Outcome> {
 impl<Item: Send + Sync + 'static, Outcome: Send + 'static> Batches<Item, Outcome> {
     /// While writes come in crowds, it starts one batch in each `gap`.
     pub(super) fn start(
-        writer: impl Writer<Item, Outcome>,
+        mut writer: impl Writer<Item, Outcome>,
         gap: Duration,
         on_failure: OnFailure,
     ) -> Self {
@@ -62,13 +67,16 @@ impl<Item: Send + Sync + 'static, Outcome: Send + 'static> Batches<Item, Outcome
             while queued.recv_many(&mut batch, MAX_BATCH).await > 0 {
                 let (items, receipts): (Vec<_>, Vec<_>) = batch.drain(..).unzip();
                 let next = Instant::now() + gap;
-                let outcomes = write_all(&writer, &items, &on_failure).await;
+                let outcomes = write_all(&mut writer, &items, &on_failure).await;
                 waiting.fetch_sub(items.len(), Ordering::Relaxed);
                 for (receipt, outcome) in receipts.into_iter().zip(outcomes) {
                     outcome.map(|outcome| receipt.send(outcome));
                 }
                 if (CROWD..MAX_BATCH).contains(&items.len()) && next > Instant::now() {
                     sleep_until(next).await;
+                }
+                if queued.is_empty() {
+                    writer.rest();
                 }
             }
         });
@@ -92,7 +100,7 @@ impl<Item: Send + Sync + 'static, Outcome: Send + 'static> Batches<Item, Outcome
 
 /// An item that Postgres will never take must not hold up the others, so it alone is dropped.
 async fn write_all<Item: Sync, Outcome>(
-    writer: &impl Writer<Item, Outcome>,
+    writer: &mut impl Writer<Item, Outcome>,
     items: &[Item],
     on_failure: &OnFailure,
 ) -> Vec<Option<Outcome>> {
@@ -108,7 +116,7 @@ async fn write_all<Item: Sync, Outcome>(
 
 /// Tries until the write is taken, or is refused for what it holds.
 async fn insist<Item: Sync, Outcome>(
-    writer: &impl Writer<Item, Outcome>,
+    writer: &mut impl Writer<Item, Outcome>,
     items: &[Item],
     on_failure: &OnFailure,
 ) -> Option<Vec<Outcome>> {

@@ -5,12 +5,14 @@ mod writes;
 use std::sync::Arc;
 use std::time::Duration;
 
+use sqlx::pool::PoolConnection;
 use sqlx::postgres::{PgArguments, PgRow};
 use sqlx::query::Query;
 use sqlx::{Row, query};
 use time::OffsetDateTime;
 use tokio::time::timeout;
 
+use self::writes::Scribe;
 use super::census::TEST_SERVICE;
 use super::{
     Answers, Call, Caller, DAY, Delivery, Fix, KeyRange, KeyUse, Lookup, MAX_OVERDUE, MAX_PROBES,
@@ -35,6 +37,10 @@ pub(super) struct Postgres {
 impl Postgres {
     pub(super) fn new(database: Database, region: &str) -> Self {
         Self { database, region: region.into() }
+    }
+
+    pub(super) fn writer(&self) -> Scribe {
+        Scribe { postgres: self.clone(), connection: None }
     }
 
     pub(super) async fn call(&self, id: RecordId) -> Result<Option<Call>, Error> {
@@ -166,12 +172,27 @@ impl Postgres {
         Ok(rows.first().ok_or(sqlx::Error::RowNotFound)?.try_get(0)?)
     }
 
-    /// A statement is its own transaction, so a client that stalls holds no lock.
     async fn run(&self, statement: Statement<'_>) -> Result<Vec<PgRow>, Error> {
-        let pool = timeout(MIGRATION_LIMIT, self.database.pool()).await.or(Err(Error::Silence))?;
-        let mut connection = pool?.acquire().await?;
+        self.run_on(&mut None, statement).await
+    }
+
+    /// Takes a connection unless one is `held`, and leaves it there unless it fails.
+    ///
+    /// A statement is its own transaction, so a client that stalls holds no lock.
+    async fn run_on(
+        &self,
+        held: &mut Option<PoolConnection<sqlx::Postgres>>,
+        statement: Statement<'_>,
+    ) -> Result<Vec<PgRow>, Error> {
+        let mut connection = match held.take() {
+            Some(connection) => connection,
+            None => {
+                let pool = timeout(MIGRATION_LIMIT, self.database.pool()).await;
+                pool.or(Err(Error::Silence))??.acquire().await?
+            }
+        };
         match timeout(STATEMENT_LIMIT, statement.fetch_all(&mut *connection)).await {
-            Ok(rows) => Ok(rows?),
+            Ok(rows) => Ok(rows.inspect(|_| *held = Some(connection))?),
             Err(_) => {
                 drop(connection.detach());
                 Err(Error::Silence)

@@ -1,6 +1,7 @@
 //! The bindings that this replica knows. It does no I/O.
 
 use std::collections::{BTreeSet, HashMap};
+use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -8,15 +9,26 @@ use super::{Binding, BindingId, Found, LONGEST, Question, Selector};
 
 /// Past this many, the binding that expires first makes room.
 const CAPACITY: usize = 1_000_000;
-/// The most bindings that one key finds, as behind a PBX. The oldest makes room.
+/// The most bindings that one key finds, as behind a PBX. They are its newest.
 pub(super) const MAX_PER_KEY: usize = 32;
 
 /// Bindings in memory. Times are in milliseconds since 1970.
 #[derive(Default)]
 pub struct Cache {
-    bindings: HashMap<BindingId, Arc<Binding>>,
-    by_key: HashMap<String, Vec<BindingId>>,
+    bindings: HashMap<BindingId, Kept>,
+    /// The hash of each key, then [`Kept::serial`].
+    by_key: BTreeSet<(u64, u64, BindingId)>,
     by_expiry: BTreeSet<(u64, BindingId)>,
+    /// It has a secret, so nobody can make two keys collide.
+    hasher: RandomState,
+    last_serial: u64,
+}
+
+struct Kept {
+    packed: Box<[u8]>,
+    version: u64,
+    /// Higher for one that came later.
+    serial: u64,
 }
 
 impl Cache {
@@ -38,20 +50,24 @@ impl Cache {
         Found { bindings, is_complete: true }
     }
 
-    pub(super) fn get(&self, id: &BindingId) -> Option<&Arc<Binding>> {
-        self.bindings.get(id)
+    pub(super) fn get(&self, id: &BindingId) -> Option<Arc<Binding>> {
+        Binding::unpack(&self.bindings.get(id)?.packed).map(Arc::new)
     }
 
-    /// Within one key, the newest comes first.
+    pub(super) fn version(&self, id: &BindingId) -> Option<u64> {
+        self.bindings.get(id).map(|known| known.version)
+    }
+
+    /// Within one key, the newest comes first. A binding that has ended has no key.
     pub(super) fn ids(&self, selector: &Selector) -> Vec<BindingId> {
+        let with_key = |key: &String| {
+            let hash = self.hasher.hash_one(key);
+            let all = self.by_key.range((hash, 0, [0; 16])..(hash, u64::MAX, [0; 16]));
+            all.rev().take(MAX_PER_KEY).map(|(.., id)| *id)
+        };
         match selector {
             Selector::Id(id) => vec![*id],
-            Selector::Keys(keys) => keys
-                .iter()
-                .filter_map(|key| self.by_key.get(key))
-                .flat_map(|ids| ids.iter().rev())
-                .copied()
-                .collect(),
+            Selector::Keys(keys) => keys.iter().flat_map(with_key).collect(),
         }
     }
 
@@ -59,12 +75,11 @@ impl Cache {
         self.bindings.keys().copied()
     }
 
-    /// Keeps `binding` unless a copy as late is here, and gives the one that counts.
-    pub(super) fn put(&mut self, binding: Binding) -> Arc<Binding> {
-        let id = binding.id();
-        if let Some(known) = self.bindings.get(&id).filter(|known| known.version >= binding.version)
-        {
-            return Arc::clone(known);
+    /// Keeps `binding` unless a copy as late is here.
+    pub(super) fn put(&mut self, binding: &Binding) {
+        let (id, version) = (binding.id(), binding.version);
+        if self.version(&id) >= Some(version) {
+            return;
         }
         self.remove(id);
         if let Some(&(_, first)) =
@@ -72,26 +87,23 @@ impl Cache {
         {
             self.remove(first);
         }
-        for key in &binding.keys {
-            let ids = self.by_key.entry(key.clone()).or_default();
-            ids.drain(..ids.len().saturating_sub(MAX_PER_KEY - 1));
-            ids.push(id);
-        }
+        self.last_serial += 1;
+        let serial = self.last_serial;
+        self.by_key.extend(binding.keys.iter().map(|key| (self.hasher.hash_one(key), serial, id)));
         self.by_expiry.insert((binding.expires_at, id));
-        Arc::clone(self.bindings.entry(id).or_insert(Arc::new(binding)))
+        self.bindings.insert(id, Kept { packed: binding.pack(), version, serial });
     }
 
     pub(super) fn expire(&mut self, now: u64) {
-        while let Some(&(_, id)) =
-            self.by_expiry.first().filter(|(expires_at, _)| *expires_at <= now)
-        {
-            self.remove(id);
-        }
+        let later = (now.saturating_add(1), BindingId::default());
+        let expired: Vec<_> = self.by_expiry.extract_if(..later, |_| true).collect();
+        expired.into_iter().for_each(|(_, id)| self.remove(id));
     }
 
-    fn put_latest(&mut self, binding: Binding, now: u64) -> Arc<Binding> {
-        let known = self.bindings.get(&binding.id()).map_or(0, |known| known.version);
-        self.put(Binding { version: now.max(known + 1), ..binding })
+    fn put_latest(&mut self, mut binding: Binding, now: u64) -> Arc<Binding> {
+        binding.version = now.max(self.version(&binding.id()).unwrap_or(0) + 1);
+        self.put(&binding);
+        Arc::new(binding)
     }
 
     /// A binding that only other replicas know must end too, so its id is marked all the same.
@@ -99,30 +111,23 @@ impl Cache {
         let ended = |id: BindingId| Binding {
             id: id.into(),
             has_ended: true,
-            expires_at: self
-                .bindings
-                .get(&id)
-                .map_or(after(LONGEST, now), |known| known.expires_at),
+            expires_at: self.get(&id).map_or(after(LONGEST, now), |known| known.expires_at),
             ..Binding::default()
         };
         self.ids(selector).into_iter().map(ended).collect()
     }
 
-    pub(super) fn live(&self, selector: &Selector) -> Vec<Arc<Binding>> {
-        let known = self.ids(selector).into_iter().filter_map(|id| self.bindings.get(&id));
-        known.filter(|binding| !binding.has_ended).cloned().collect()
+    fn live(&self, selector: &Selector) -> Vec<Arc<Binding>> {
+        let known = self.ids(selector).into_iter().filter_map(|id| self.get(&id));
+        known.filter(|binding| !binding.has_ended).collect()
     }
 
     fn remove(&mut self, id: BindingId) {
-        let Some(binding) = self.bindings.remove(&id) else { return };
+        let Some(Kept { packed, serial, .. }) = self.bindings.remove(&id) else { return };
+        let binding = Binding::unpack(&packed).unwrap_or_default();
         self.by_expiry.remove(&(binding.expires_at, id));
         for key in &binding.keys {
-            if let Some(ids) = self.by_key.get_mut(key) {
-                ids.retain(|other| *other != id);
-                if ids.is_empty() {
-                    self.by_key.remove(key);
-                }
-            }
+            self.by_key.remove(&(self.hasher.hash_one(key), serial, id));
         }
     }
 }
@@ -133,7 +138,6 @@ fn after(lifetime: Duration, now: u64) -> u64 {
 
 #[cfg(test)]
 mod tests {
-
     use super::*;
 
     fn bind(cache: &mut Cache, id: u8, key: &str, seconds: u64) {
@@ -173,7 +177,7 @@ mod tests {
         bind(&mut cache, 1, "new", 10);
         cache.answer(Question::Change { end: vec![Selector::Id([2; 16])], bind: None }, 5);
         for id in [1, 2, 3] {
-            cache.put(older(id));
+            cache.put(&older(id));
         }
         assert_eq!((find(&mut cache, "old", 5), find(&mut cache, "new", 5)), (vec![3], vec![1]));
     }

@@ -2,15 +2,15 @@
 //!
 //! | Key | Holds |
 //! |---|---|
-//! | `mayday:binding:{id in hex}` | a hash of `version` and `value`, a [`Binding`], until it expires |
+//! | `mayday:binding:{id in hex}` | its version in decimal, a space and the [packed](Binding::pack) binding, until it expires |
 //! | `mayday:index:{key}` | a sorted set of the ids that have had this key, scored by expiry |
 //! | `mayday:epoch` | a random number, which is gone or different once Redis has lost its data |
 //!
 //! An index only suggests: a binding that has moved no longer has the key.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use prost::Message as _;
 use redis::RedisResult;
 use redis::aio::ConnectionManager;
 
@@ -21,44 +21,40 @@ const EPOCH: &str = "mayday:epoch";
 
 /// After an outage several replicas write what they know, in no order.
 const SET_IF_LATER: &str = "\
-    if tonumber(redis.call('HGET', KEYS[1], 'version') or 0) < tonumber(ARGV[1]) then
-        redis.call('HSET', KEYS[1], 'version', ARGV[1], 'value', ARGV[2])
-        redis.call('PEXPIRE', KEYS[1], ARGV[3])
+    local stored = string.match(redis.call('GETRANGE', KEYS[1], 0, 20), '^%d+') or 0
+    if tonumber(stored) < tonumber(ARGV[1]) then
+        redis.call('SET', KEYS[1], ARGV[1] .. ' ' .. ARGV[2], 'PX', ARGV[3])
     end";
 
-/// The epoch, and the stored bindings that `selector` suggests or `known` names.
+type Values = Vec<Option<Vec<u8>>>;
+
+/// The epoch, and the stored bindings that `selectors` suggest or `known` names. It takes a second
+/// round trip only for a binding that is not known.
 pub(super) async fn read(
-    selector: &Selector,
-    mut known: Vec<BindingId>,
+    selectors: &[&Selector],
+    known: BTreeSet<BindingId>,
     mut redis: ConnectionManager,
 ) -> RedisResult<(Option<u64>, Vec<Binding>)> {
     let mut pipeline = redis::pipe();
-    pipeline.cmd("GET").arg(EPOCH);
-    if let Selector::Keys(keys) = selector {
+    pipeline.cmd("MGET").arg(EPOCH).arg(known.iter().map(binding_key).collect::<Vec<_>>());
+    for selector in selectors {
+        let Selector::Keys(keys) = selector else { continue };
         for key in keys {
             pipeline.cmd("ZRANGE").arg(index_key(key)).arg(-(MAX_PER_KEY as isize)).arg(-1);
         }
     }
-    let mut replies = pipeline.query_async::<Vec<redis::Value>>(&mut redis).await?.into_iter();
-    let epoch = redis::from_redis_value(replies.next().unwrap_or(redis::Value::Nil))?;
-    for reply in replies {
-        let ids: Vec<Vec<u8>> = redis::from_redis_value(reply)?;
-        known.extend(ids.into_iter().filter_map(|id| BindingId::try_from(id).ok()));
+    let mut replies = pipeline.query_async::<Vec<Values>>(&mut redis).await?.into_iter();
+    let mut values = replies.next().unwrap_or_default();
+    let epoch = values.first_mut().and_then(|it| str::from_utf8(&it.take()?).ok()?.parse().ok());
+
+    let suggested = replies.flatten().filter_map(|id| BindingId::try_from(id?).ok());
+    let others: Vec<_> =
+        suggested.filter(|id| !known.contains(id)).map(|id| binding_key(&id)).collect();
+    if !others.is_empty() {
+        values.extend(redis::cmd("MGET").arg(others).query_async::<Values>(&mut redis).await?);
     }
-    known.sort_unstable();
-    known.dedup();
-    if known.is_empty() {
-        return Ok((epoch, Vec::new()));
-    }
-    let mut pipeline = redis::pipe();
-    for id in &known {
-        pipeline.cmd("HGET").arg(binding_key(id)).arg("value");
-    }
-    let values: Vec<Option<Vec<u8>>> = pipeline.query_async(&mut redis).await?;
-    Ok((
-        epoch,
-        values.into_iter().filter_map(|value| Binding::decode(value?.as_slice()).ok()).collect(),
-    ))
+    let binding = |value: Vec<u8>| Binding::unpack(value.splitn(2, |byte| *byte == b' ').nth(1)?);
+    Ok((epoch, values.into_iter().flatten().filter_map(binding).collect()))
 }
 
 /// Stores `bindings`, which may be none, and gives the epoch. If there was none, it starts one.
@@ -72,7 +68,7 @@ pub(super) async fn write(
     for binding in bindings {
         let lifetime = binding.expires_at.saturating_sub(now).max(1);
         pipeline.cmd("EVAL").arg(SET_IF_LATER).arg(1).arg(binding_key(&binding.id()));
-        pipeline.arg(binding.version).arg(binding.encode_to_vec()).arg(lifetime).ignore();
+        pipeline.arg(binding.version).arg(&*binding.pack()).arg(lifetime).ignore();
         for index in binding.keys.iter().map(|key| index_key(key)) {
             pipeline.cmd("ZREMRANGEBYSCORE").arg(&index).arg(0).arg(now).ignore();
             pipeline

@@ -5,10 +5,11 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, SystemTime};
 
+use futures_util::{StreamExt, stream};
 use mayday_runtime::{Alarm, Journal};
-
 use redis::aio::{ConnectionManager, ConnectionManagerConfig};
 use redis::{Client, RedisError, RedisResult};
+use tokio::sync::{mpsc, oneshot};
 use tokio::time::{Instant, sleep, timeout};
 
 use super::{Binding, BindingId, Cache, Found, Question, Selector, redis_layout};
@@ -17,7 +18,12 @@ use super::{Binding, BindingId, Cache, Found, Question, Selector, redis_layout};
 const LIMIT: Duration = Duration::from_millis(100);
 /// How often expired bindings are dropped, and unwritten ones tried again.
 const UPKEEP_EVERY: Duration = Duration::from_millis(250);
-const WRITE_BATCH: usize = 256;
+/// The most reads or writes in one round trip.
+const BATCH: usize = 256;
+/// Reads that wait to be sent. A further one does without Redis.
+const QUEUE: usize = 4096;
+/// Round trips for reads at one time. When Redis hangs, each lasts for [`LIMIT`].
+const OPEN_READS: usize = 1024;
 /// How long the replicas are given to write their bindings again, once Redis has lost its data.
 const RECOVERY: Duration = Duration::from_secs(60);
 
@@ -25,9 +31,13 @@ const RECOVERY: Duration = Duration::from_secs(60);
 pub(crate) struct Bindings {
     local: Mutex<Local>,
     redis: Option<ConnectionManager>,
+    reads: mpsc::Sender<Read>,
     is_down: AtomicBool,
     journal: Journal,
 }
+
+/// Is told once Redis has brought the cache up to date for the selectors.
+type Read = (Vec<Selector>, oneshot::Sender<()>);
 
 #[derive(Default)]
 struct Local {
@@ -54,12 +64,20 @@ impl Local {
 }
 
 impl Bindings {
-    /// Redis need not be up yet.
-    pub(crate) fn new(url: Option<&str>, journal: Journal) -> RedisResult<Arc<Self>> {
+    /// Redis need not be up yet. The future keeps them in step, and runs for ever.
+    pub(crate) fn new(
+        url: Option<&str>,
+        journal: Journal,
+    ) -> RedisResult<(Arc<Self>, impl Future<Output = ()> + use<>)> {
         let config = ConnectionManagerConfig::new().set_number_of_retries(0);
         let connect = |url| ConnectionManager::new_lazy_with_config(Client::open(url)?, config);
-        let redis = url.map(connect).transpose()?;
-        Ok(Arc::new(Self { local: Mutex::default(), redis, is_down: false.into(), journal }))
+        let (redis, (reads, queue)) = (url.map(connect).transpose()?, mpsc::channel(QUEUE));
+        let bindings =
+            Arc::new(Self { local: Mutex::default(), redis, reads, is_down: false.into(), journal });
+        let shared = Arc::clone(&bindings);
+        Ok((bindings, async move {
+            tokio::join!(shared.serve_reads(queue), shared.upkeep());
+        }))
     }
 
     /// Redis is asked each time, since another replica may have changed a binding a moment ago.
@@ -68,10 +86,12 @@ impl Bindings {
             return Some(self.local().cache.answer(question, now()));
         };
         let (selectors, changes) = match &question {
-            Question::Find(selector) => (std::slice::from_ref(selector), false),
-            Question::Change { end, .. } => (end.as_slice(), true),
+            Question::Find(selector) => (vec![selector.clone()], false),
+            Question::Change { end, .. } => (end.clone(), true),
         };
-        let is_read = selectors.is_empty() || self.succeeds(self.read(selectors, redis)).await;
+        let (done, is_done) = oneshot::channel();
+        let is_read = selectors.is_empty()
+            || self.reads.try_send((selectors, done)).is_ok() && is_done.await.is_ok();
         let is_complete = is_read && !self.local().is_recovering();
         let Found { bindings, .. } = self.local().cache.answer(question, now());
         if changes && !bindings.is_empty() {
@@ -81,9 +101,9 @@ impl Bindings {
         Some(Found { bindings, is_complete })
     }
 
-    /// The first live binding that the cache has, without asking Redis.
-    pub(crate) fn known(&self, selector: &Selector) -> Option<BindingId> {
-        self.local().cache.live(selector).first().map(|binding| binding.id())
+    /// The first binding that the cache has for some keys, without asking Redis.
+    pub(crate) fn known(&self, keys: &Selector) -> Option<BindingId> {
+        self.local().cache.ids(keys).first().copied()
     }
 
     /// Whether there is a Redis, and it failed when it was last asked.
@@ -91,8 +111,7 @@ impl Bindings {
         self.is_down.load(Ordering::Relaxed)
     }
 
-    /// Runs for ever.
-    pub(crate) async fn upkeep(self: Arc<Self>) {
+    async fn upkeep(&self) {
         loop {
             self.local().cache.expire(now());
             if let Some(redis) = &self.redis {
@@ -105,15 +124,25 @@ impl Bindings {
         }
     }
 
-    /// Brings what `selectors` mean into the cache.
-    async fn read(&self, selectors: &[Selector], redis: &ConnectionManager) -> RedisResult<()> {
-        for selector in selectors {
-            let known = self.local().cache.ids(selector);
-            let (epoch, stored) = redis_layout::read(selector, known, redis.clone()).await?;
-            let mut local = self.local();
-            local.observe(epoch);
-            stored.into_iter().for_each(|binding| drop(local.cache.put(binding)));
-        }
+    /// The reads that are waiting share one round trip, and none waits for others to come.
+    async fn serve_reads(&self, mut queue: mpsc::Receiver<Read>) {
+        let Some(redis) = &self.redis else { return };
+        let serve = |batch: Vec<Read>| async move {
+            if self.succeeds(self.read(&batch, redis.clone())).await {
+                batch.into_iter().for_each(|(_, done)| done.send(()).unwrap_or_default());
+            }
+        };
+        let reads = stream::poll_fn(|context| queue.poll_recv(context));
+        reads.ready_chunks(BATCH).for_each_concurrent(OPEN_READS, serve).await;
+    }
+
+    async fn read(&self, batch: &[Read], redis: ConnectionManager) -> RedisResult<()> {
+        let selectors: Vec<_> = batch.iter().flat_map(|(selectors, _)| selectors).collect();
+        let known = selectors.iter().flat_map(|it| self.local().cache.ids(it)).collect();
+        let (epoch, stored) = redis_layout::read(&selectors, known, redis).await?;
+        let mut local = self.local();
+        local.observe(epoch);
+        stored.iter().for_each(|binding| local.cache.put(binding));
         Ok(())
     }
 
@@ -122,7 +151,7 @@ impl Bindings {
         let mut local = self.local();
         local.observe(Some(epoch));
         for binding in bindings {
-            if local.cache.get(&binding.id()).is_none_or(|latest| Arc::ptr_eq(latest, binding)) {
+            if local.cache.version(&binding.id()) <= Some(binding.version) {
                 local.unwritten.remove(&binding.id());
             }
         }
@@ -131,9 +160,9 @@ impl Bindings {
 
     fn next_batch(&self) -> Vec<Arc<Binding>> {
         let Local { cache, unwritten, .. } = &mut *self.local();
-        let ids: Vec<BindingId> = unwritten.iter().take(WRITE_BATCH).copied().collect();
+        let ids: Vec<BindingId> = unwritten.iter().take(BATCH).copied().collect();
         let still_cached = |id: &BindingId| {
-            cache.get(id).cloned().or_else(|| {
+            cache.get(id).or_else(|| {
                 unwritten.remove(id);
                 None
             })

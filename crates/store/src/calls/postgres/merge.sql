@@ -1,16 +1,26 @@
 -- Merges changes into their calls' records, one change to a call. Rows are locked in order of id,
 -- so that two replicas cannot deadlock. $1 is the region, and $2 the most ended legs.
 WITH change AS (
-    SELECT * FROM unnest(
-        $3::bytea[], $4::timestamptz[], $5::timestamptz[], $6::text[], $7::text[],
-        $8::bytea[], $9::text[], $10::text[], $11::text[], $12::boolean[], $13::boolean[],
-        $14::smallint[], $15::text[], $16::text[], $17::bytea[],
-        $18::text[], $19::integer[], $20::bytea[], $21::bigint[], $22::bigint[]
-    ) AS change (
-        id, at, alive_until, sip_call_id, service,
-        secret, callback_number, callback_uri, equipment_id, withholds_identity, withholds_location,
-        rank, source, pidf, ecall,
-        psap, status, decision, answered, ended)
+    SELECT unnest($3::bytea[]) AS id,
+           unnest($4::timestamptz[]) AS at,
+           unnest($5::timestamptz[]) AS alive_until,
+           unnest($6::text[]) AS sip_call_id,
+           unnest($7::text[]) AS service,
+           unnest($8::bytea[]) AS secret,
+           unnest($9::text[]) AS callback_number,
+           unnest($10::text[]) AS callback_uri,
+           unnest($11::text[]) AS equipment_id,
+           unnest($12::boolean[]) AS withholds_identity,
+           unnest($13::boolean[]) AS withholds_location,
+           unnest($14::smallint[]) AS rank,
+           unnest($15::text[]) AS source,
+           unnest($16::text[]) AS pidf,
+           unnest($17::bytea[]) AS ecall,
+           unnest($18::text[]) AS psap,
+           unnest($19::integer[]) AS status,
+           unnest($20::bytea[]) AS decision,
+           unnest($21::bigint[]) AS answered,
+           unnest($22::bigint[]) AS ended
 ), merged AS (
     INSERT INTO calls AS old
     SELECT id, $1, at, CASE WHEN secret IS NOT NULL THEN at END,

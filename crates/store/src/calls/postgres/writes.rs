@@ -2,14 +2,23 @@
 
 use std::collections::HashMap;
 
+use sqlx::pool::PoolConnection;
+use sqlx::postgres::PgRow;
 use sqlx::{Row, query};
 use time::OffsetDateTime;
 
-use super::Postgres;
+use super::{Postgres, Statement};
 use crate::Error;
-use crate::calls::batches::Writer;
+use crate::calls::batches::{Rest, Writer};
 use crate::calls::keys::{Claim, HoldEvent, HoldNote, KeyChange};
 use crate::calls::{Change, Lookup, MAX_LEGS, RecordId, Secret};
+
+/// Writes one queue. It keeps its connection while it is busy, since the pool spends a round trip on
+/// each that it gets back.
+pub(in crate::calls) struct Scribe {
+    pub(super) postgres: Postgres,
+    pub(super) connection: Option<PoolConnection<sqlx::Postgres>>,
+}
 
 fn column<'a, Item, Value>(items: &'a [Item], value: impl Fn(&'a Item) -> Value) -> Vec<Value> {
     items.iter().map(value).collect()
@@ -20,9 +29,15 @@ fn text(text: Option<&String>) -> Option<String> {
     text.map(|text| text.replace('\0', "\u{FFFD}"))
 }
 
-impl Writer<Change, Option<Secret>> for Postgres {
+impl Rest for Scribe {
+    fn rest(&mut self) {
+        self.connection = None;
+    }
+}
+
+impl Writer<Change, Option<Secret>> for Scribe {
     /// A statement can change a row only once, so a call's second change waits for a second.
-    async fn write(&self, changes: &[Change]) -> Result<Vec<Option<Secret>>, Error> {
+    async fn write(&mut self, changes: &[Change]) -> Result<Vec<Option<Secret>>, Error> {
         let mut rounds: Vec<Vec<&Change>> = Vec::new();
         let mut counts: HashMap<RecordId, usize> = HashMap::new();
         for change in changes {
@@ -41,13 +56,17 @@ impl Writer<Change, Option<Secret>> for Postgres {
     }
 }
 
-impl Postgres {
-    async fn merge(&self, all: &[&Change]) -> Result<Vec<(RecordId, Option<Secret>)>, Error> {
+impl Scribe {
+    async fn run(&mut self, statement: Statement<'_>) -> Result<Vec<PgRow>, Error> {
+        self.postgres.run_on(&mut self.connection, statement).await
+    }
+
+    async fn merge(&mut self, all: &[&Change]) -> Result<Vec<(RecordId, Option<Secret>)>, Error> {
         let callers = column(all, |change| change.invited.as_ref().map(|(caller, _)| caller));
         let fixes = column(all, |change| change.fix.as_ref());
         let deliveries = column(all, |change| change.delivery.as_ref());
         let statement = query(include_str!("merge.sql"))
-            .bind(&*self.region)
+            .bind(&*self.postgres.region)
             .bind(MAX_LEGS as i32)
             .bind(column(all, |change| change.id))
             .bind(column(all, |change| change.at))
@@ -115,8 +134,8 @@ impl<'a> KeyRow<'a> {
     }
 }
 
-impl Writer<KeyChange, Option<u64>> for Postgres {
-    async fn write(&self, changes: &[KeyChange]) -> Result<Vec<Option<u64>>, Error> {
+impl Writer<KeyChange, Option<u64>> for Scribe {
+    async fn write(&mut self, changes: &[KeyChange]) -> Result<Vec<Option<u64>>, Error> {
         let all = column(changes, KeyRow::of);
         let statement = query(
             "SELECT CASE event
@@ -129,7 +148,7 @@ impl Writer<KeyChange, Option<u64>> for Postgres {
                   AS change (event, call, leg, dialog, probe, at, until,
                              psap, firsts, lasts, released_by)",
         )
-        .bind(&*self.region)
+        .bind(&*self.postgres.region)
         .bind(column(&all, |row| row.event))
         .bind(column(&all, |row| row.call))
         .bind(column(&all, |row| row.leg.cast_signed()))
@@ -148,14 +167,14 @@ impl Writer<KeyChange, Option<u64>> for Postgres {
     }
 }
 
-impl Writer<Lookup, ()> for Postgres {
+impl Writer<Lookup, ()> for Scribe {
     /// If a commit's reply is lost, its look-ups are listed twice. None is left out.
-    async fn write(&self, all: &[Lookup]) -> Result<Vec<()>, Error> {
+    async fn write(&mut self, all: &[Lookup]) -> Result<Vec<()>, Error> {
         let statement = query(
             "INSERT INTO lookups SELECT $1, * FROM unnest($2::timestamptz[], $3::text[], $4::text[],
                  $5::text[], $6::bigint[], $7::bytea[], $8::text[])",
         )
-        .bind(&*self.region)
+        .bind(&*self.postgres.region)
         .bind(column(all, |lookup| lookup.at))
         .bind(column(all, |lookup| lookup.route.as_str()))
         .bind(column(all, |lookup| lookup.client.as_str()))
