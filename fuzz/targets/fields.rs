@@ -10,8 +10,8 @@ use bytes::Bytes;
 use mayday_auth::Directives;
 use mayday_emergency::header::{CELLULAR_NETWORK_INFO, P_ACCESS_NETWORK_INFO};
 use mayday_emergency::{
-    AccessInfo, ServiceUrn, TestReport, acknowledges_ecall_data, charging, conveyance,
-    dialled_number, dialog_info, ecall_data, identity, offered_media,
+    AccessInfo, Contents, ServiceUrn, TestReport, acknowledges_ecall_data, charging, conveyance,
+    dialled_number, dialog_info, identity,
 };
 use mayday_sip::Message;
 use mayday_sip::header::Name;
@@ -33,9 +33,9 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
         let _ = (challenge.is_aka(), challenge.response("REGISTER", b"secret"));
     }
     let _ = (identity::callback_number(&message), identity::asks_for_privacy(&message));
-    let _ = (conveyance::pidf_documents(&message), conveyance::allows_routing(&message));
-    let _ = (conveyance::references(&message).count(), offered_media(&message));
-    let _ = (ecall_data(&message), acknowledges_ecall_data(&message));
+    let _ = (Contents::of(&message).pidf_documents(), conveyance::allows_routing(&message));
+    let _ = (conveyance::references(&message).count(), Contents::of(&message).offered_media());
+    let _ = (Contents::of(&message).ecall_data(), acknowledges_ecall_data(&message));
     let _ = (dialog_info::scope(&message), dialog_info::read(&message, |_| true));
     let _ = (TestReport::of(&message), alternative::Alternative::of(&message));
     charging::ensure(&mut message, b"id");

@@ -20,6 +20,7 @@ use std::process::ExitCode;
 
 use clap::Parser;
 use mayday_runtime::GeographySource::{self, Unneeded};
+use mayday_runtime::Pace::{Edge, Inner};
 
 use serve::{OneService, WithSip, admin_on};
 
@@ -83,18 +84,17 @@ fn main() -> ExitCode {
         Command::Lab(args) => lab::run(&args),
         Command::Operator(args) => operator::run(&args),
         Command::Pcscf(args) => {
-            args.run(Unneeded, |s, process| mayday_pcscf::start(s.own, &s.proxy, process))
+            args.run(Unneeded, Edge, |s, process| mayday_pcscf::start(s.own, &s.proxy, process))
         }
         Command::Ecscf(args) => {
-            args.run(Unneeded, |s, process| mayday_ecscf::start(s.own, &s.proxy, process))
+            args.run(Unneeded, Inner, |s, process| mayday_ecscf::start(s.own, &s.proxy, process))
         }
         Command::Lrf(args) => {
             let geography = GeographySource::of_lrf(args.settings.own.records.database_url.clone());
-            args.run(geography, |s, process| mayday_lrf::start(s.own, &s.proxy, process))
+            args.run(geography, Inner, |s, process| mayday_lrf::start(s.own, &s.proxy, process))
         }
-        Command::PsapGateway(args) => {
-            args.run(Unneeded, |s, process| mayday_psap_gateway::start(s.own, &s.proxy, process))
-        }
+        Command::PsapGateway(args) => args
+            .run(Unneeded, Edge, |s, process| mayday_psap_gateway::start(s.own, &s.proxy, process)),
     };
     match result {
         Ok(()) => ExitCode::SUCCESS,

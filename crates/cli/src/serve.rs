@@ -3,8 +3,8 @@
 use std::path::{Path, PathBuf};
 
 use mayday_runtime::{
-    GeographySource, Logging, Process, ProcessSettings, ProxySettings, ReplicaSettings,
-    on_one_thread,
+    GeographySource, Logging, Pace, Process, ProcessSettings, ProxySettings, ReplicaSettings,
+    at_pace,
 };
 
 /// The flags of a subcommand that runs one service.
@@ -34,9 +34,10 @@ impl<Settings: clap::Args> OneService<Settings> {
     pub(crate) fn run<Bound>(
         self,
         geography: GeographySource,
+        pace: Pace,
         start: impl FnOnce(Settings, &mut Process) -> anyhow::Result<Bound>,
     ) -> anyhow::Result<()> {
-        serve(&self.region, geography, &self.process, &self.replica, |process| {
+        serve(&self.region, geography, pace, &self.process, &self.replica, |process| {
             start(self.settings, process)
         })
     }
@@ -51,13 +52,14 @@ pub(crate) fn admin_on(address: &'static str) -> impl FnOnce(clap::Arg) -> clap:
 pub(crate) fn serve<Bound>(
     region: &Path,
     geography: GeographySource,
+    pace: Pace,
     settings: &ProcessSettings,
     replica: &ReplicaSettings,
     start: impl FnOnce(&mut Process) -> anyhow::Result<Bound>,
 ) -> anyhow::Result<()> {
     let _log = Logging::start(&settings.admin)?;
     let mut process = Process::watching(region, geography, settings, replica)?;
-    on_one_thread(async {
+    at_pace(pace, async {
         start(&mut process)?;
         process.run(settings).await
     })

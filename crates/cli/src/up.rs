@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use mayday_lrf::Records;
 use mayday_pcscf::Edge;
 use mayday_runtime::{
-    Advertised, Bound, Fallback, GeographySource, Process, ProcessSettings, ProxySettings,
+    Advertised, Bound, Fallback, GeographySource, Pace, Process, ProcessSettings, ProxySettings,
     ReplicaSettings, Sip,
 };
 
@@ -97,9 +97,14 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
         gateway: sip(args.gateway_sip, args.gateway_advertise),
         fallback: args.fallback,
     };
-    serve(&args.region, geography, &args.process, &ReplicaSettings::default(), |process| {
-        start_all(outside, &args.proxy, process)
-    })
+    serve(
+        &args.region,
+        geography,
+        Pace::Inner,
+        &args.process,
+        &ReplicaSettings::default(),
+        |process| start_all(outside, &args.proxy, process),
+    )
 }
 
 /// Starts each service after those that it links to, and says where the P-CSCF listens.

@@ -42,18 +42,6 @@ pub(crate) fn decoded(part: &Part, message: &Message) -> Bytes {
     unpacked.unwrap_or(plain)
 }
 
-/// The parts of `message`, even if its whole body is packed.
-pub(crate) fn unpacked_parts(message: &Message) -> Vec<Part> {
-    let parts = message.parts();
-    let ([whole], Some(_)) = (parts.as_slice(), message.headers.get(CONTENT_ENCODING)) else {
-        return parts;
-    };
-    let mut unpacked = Message::request("INVITE", "");
-    unpacked.set_parts(&[Part { content: decoded(whole, message), ..whole.clone() }]);
-    unpacked.headers.remove(CONTENT_ENCODING);
-    unpacked.parts()
-}
-
 fn read(decoder: impl Read) -> Option<Bytes> {
     let mut content = Vec::new();
     decoder.take(MAX_UNPACKED).read_to_end(&mut content).ok()?;

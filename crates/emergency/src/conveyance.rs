@@ -4,7 +4,8 @@ use bytes::Bytes;
 use mayday_sip::header::CONTENT_ENCODING;
 use mayday_sip::{Address, Edit, Message, Method, Part, split_params, unescape};
 
-use crate::coding::{decoded, unpacked_parts};
+use crate::Contents;
+use crate::coding::decoded;
 use crate::header::{
     CALL_INFO, CELLULAR_NETWORK_INFO, GEOLOCATION, GEOLOCATION_ROUTING, P_ACCESS_NETWORK_INFO,
 };
@@ -25,30 +26,36 @@ pub const PEER_OPTION_TAGS: [&str; 5] = {
     [plain, http, sip, "privacy", "sec-agree"]
 };
 
-/// The request's PIDF-LO documents: those that Geolocation names, in its order, then any others.
-pub fn pidf_documents(request: &Message) -> Vec<Bytes> {
-    let parts = pidf_parts(request);
-    parts.iter().take(MAX_DOCUMENTS).map(|part| decoded(part, request)).collect()
-}
+impl Contents<'_> {
+    /// The request's PIDF-LO documents: those that Geolocation names, in its order, then any others.
+    pub fn pidf_documents(&self) -> Vec<Bytes> {
+        self.pidf_parts()
+            .iter()
+            .take(MAX_DOCUMENTS)
+            .map(|part| decoded(part, self.message))
+            .collect()
+    }
 
-/// The parts that hold them.
-///
-/// A part counts even if no `cid:` matches it, because phones get Content-IDs wrong.
-pub fn pidf_parts(request: &Message) -> Vec<Part> {
-    let named: Vec<String> = request.headers.list(GEOLOCATION).filter_map(content_id).collect();
-    let rank = |part: &Part| named.iter().position(|id| Some(id.as_str()) == part.content_id());
-    let is_mislabelled = |part: &Part| {
-        (part.is("application/xml") || part.is("text/xml"))
-            && memchr::memmem::find(&part.content, b"geopriv").is_some()
-    };
-    let mut parts = unpacked_parts(request);
-    parts.retain(|part| {
-        part.is(PIDF)
-            || !part.is(SDP)
-                && (rank(part).is_some() || part.is(DRAFT_PIDF) || is_mislabelled(part))
-    });
-    parts.sort_by_key(|part| rank(part).unwrap_or(usize::MAX));
-    parts
+    /// The parts that hold them.
+    ///
+    /// A part counts even if no `cid:` matches it, because phones get Content-IDs wrong.
+    pub fn pidf_parts(&self) -> Vec<&Part> {
+        let named: Vec<String> =
+            self.message.headers.list(GEOLOCATION).filter_map(content_id).collect();
+        let rank = |part: &Part| named.iter().position(|id| Some(id.as_str()) == part.content_id());
+        let is_mislabelled = |part: &Part| {
+            (part.is("application/xml") || part.is("text/xml"))
+                && memchr::memmem::find(&part.content, b"geopriv").is_some()
+        };
+        let mut parts: Vec<&Part> = self.parts.iter().collect();
+        parts.retain(|part| {
+            part.is(PIDF)
+                || !part.is(SDP)
+                    && (rank(part).is_some() || part.is(DRAFT_PIDF) || is_mislabelled(part))
+        });
+        parts.sort_by_key(|part| rank(part).unwrap_or(usize::MAX));
+        parts
+    }
 }
 
 /// The request's locations by reference, in order.
@@ -160,12 +167,12 @@ mod tests {
     #[test]
     fn named_documents_come_first_and_unnamed_ones_still_count() {
         let named = request(&["<https://lis.example/1>", "<CID:b%40phone>;x=y"]);
-        assert_eq!(pidf_documents(&named), ["second", "first"]);
+        assert_eq!(Contents::of(&named).pidf_documents(), ["second", "first"]);
         assert_eq!(
-            pidf_documents(&request(&["<cid:nothing>, <cid:sdp@phone>"])),
+            Contents::of(&request(&["<cid:nothing>, <cid:sdp@phone>"])).pidf_documents(),
             ["first", "second"]
         );
-        assert_eq!(pidf_documents(&request(&[])), ["first", "second"]);
+        assert_eq!(Contents::of(&request(&[])).pidf_documents(), ["first", "second"]);
     }
 
     #[test]

@@ -12,7 +12,8 @@ use quick_xml::events::{BytesStart, Event};
 
 pub use self::msd::{InvalidMsd, Msd};
 pub use self::report::{InvalidVin, VehicleReport, Vin};
-use crate::coding::{decoded, unpacked_parts};
+use crate::Contents;
+use crate::coding::decoded;
 
 const CONTROL: &str = "application/EmergencyCallData.Control+xml";
 
@@ -29,12 +30,12 @@ pub fn ecall_part(data: Bytes, content_id: &str) -> Part {
     part
 }
 
-/// The bytes of the first data set in `message`, for [`Msd::decode`].
-pub fn ecall_data(message: &Message) -> Option<Bytes> {
-    let part = unpacked_parts(message)
-        .into_iter()
-        .find(|part| DATA_SET.iter().any(|name| part.is(name)))?;
-    Some(decoded(&part, message))
+impl Contents<'_> {
+    /// The bytes of the first data set, for [`Msd::decode`].
+    pub fn ecall_data(&self) -> Option<Bytes> {
+        let part = self.parts.iter().find(|part| DATA_SET.iter().any(|name| part.is(name)))?;
+        Some(decoded(part, self.message))
+    }
 }
 
 /// Whether `response` says that the PSAP has the vehicle's data.
@@ -80,9 +81,13 @@ mod tests {
             let mut part = Part::new(media_type, content);
             part.headers.append(Name::new("Content-Transfer-Encoding"), encoding);
             let mut request = Message::request("INVITE", "urn:service:sos.ecall.manual");
-            assert_eq!(ecall_data(&request), None);
+            assert_eq!(Contents::of(&request).ecall_data(), None);
             request.set_parts(&[Part::new("application/sdp", "v=0"), part]);
-            assert_eq!(ecall_data(&request).unwrap(), binary[..], "{media_type} {encoding}");
+            assert_eq!(
+                Contents::of(&request).ecall_data().unwrap(),
+                binary[..],
+                "{media_type} {encoding}"
+            );
         }
     }
 

@@ -3,7 +3,7 @@
 use std::net::IpAddr;
 
 use mayday_emergency::header::{CELLULAR_NETWORK_INFO, P_ACCESS_NETWORK_INFO};
-use mayday_emergency::{conveyance, ecall_data, identity, offered_media};
+use mayday_emergency::{Contents, conveyance, identity};
 use mayday_proto::{Caller, Decision, GeolocationRouting, RouteQuery};
 use mayday_region::{PolicySpec, Privacy};
 use mayday_sip::header::{FROM, Name, VIA};
@@ -23,6 +23,10 @@ pub fn privacy_for(message: &Message, policy: &PolicySpec) -> Privacy {
 
 /// 5.11.2 step 5: the locations in any message from a caller.
 pub fn whereabouts(message: &Message) -> RouteQuery {
+    located_by(message, &Contents::of(message))
+}
+
+fn located_by(message: &Message, contents: &Contents<'_>) -> RouteQuery {
     let texts =
         |name: Name| message.headers.all(name).map(|value| String::from_utf8_lossy(value).into());
     let permission = match conveyance::allows_routing(message) {
@@ -31,12 +35,12 @@ pub fn whereabouts(message: &Message) -> RouteQuery {
         Some(false) => GeolocationRouting::No,
     };
     RouteQuery {
-        pidf: conveyance::pidf_documents(message),
+        pidf: contents.pidf_documents(),
         geolocation_routing: permission.into(),
         access_network: texts(P_ACCESS_NETWORK_INFO).collect(),
         cellular_network: texts(CELLULAR_NETWORK_INFO).collect(),
         references: conveyance::references(message).take(MAX_REFERENCES).map(Into::into).collect(),
-        ecall: ecall_data(message).unwrap_or_default(),
+        ecall: contents.ecall_data().unwrap_or_default(),
         ..RouteQuery::default()
     }
 }
@@ -73,7 +77,7 @@ impl<'a> Enquiry<'a> {
 
     /// The query for `request`, which is the one that arrived with any edits.
     pub fn query(&self, request: &Message, decision: &Decision, policy: &PolicySpec) -> RouteQuery {
-        let privacy = privacy_for(request, policy);
+        let (privacy, contents) = (privacy_for(request, policy), Contents::of(request));
         let caller = Caller {
             record_id: decision.record_id.clone(),
             call_id: decision.call_id.clone(),
@@ -86,10 +90,10 @@ impl<'a> Enquiry<'a> {
         RouteQuery {
             service: decision.service.clone(),
             address: self.address.map(|ip| ip.to_string()).unwrap_or_default(),
-            media: offered_media(request).into_iter().map(Into::into).collect(),
+            media: contents.offered_media().into_iter().map(Into::into).collect(),
             caller: Some(caller),
             span: decision.span.clone(),
-            ..whereabouts(request)
+            ..located_by(request, &contents)
         }
     }
 }

@@ -28,7 +28,7 @@ pub use live_region::{GeographySource, Lender, LiveRegion};
 pub use logging::Logging;
 pub use lrf_client::Lrfs;
 pub use metrics::{Alarm, PerPsap, PsapGauges, RegionGauges, show_expiry};
-pub use pacing::on_one_thread;
+pub use pacing::{Pace, at_pace, on_one_thread};
 pub use process::{Process, Signals, host_name};
 pub use proxy_service::{Ask, Bound, ProxyService, Sip};
 pub use record::Record;

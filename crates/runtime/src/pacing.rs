@@ -9,8 +9,6 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
-/// A busy thread starts one batch in this time. It is the most that pacing adds to a hop.
-const PERIOD: Duration = Duration::from_millis(5);
 /// How busy the thread is, is judged over this long.
 const WINDOW: Duration = Duration::from_millis(100);
 /// The share of a window that makes the thread busy for the next.
@@ -20,16 +18,39 @@ thread_local! {
     static PACER: RefCell<Pacer> = RefCell::default();
 }
 
+/// How often a busy thread starts a batch. That is the most that pacing adds to a hop.
+#[derive(Clone, Copy, Debug)]
+pub enum Pace {
+    /// For messages that come one by one, from phones or PSAPs.
+    Edge,
+    /// For those that an edge has already gathered.
+    Inner,
+}
+
+impl Pace {
+    fn period(self) -> Duration {
+        Duration::from_millis(match self {
+            Self::Edge => 10,
+            Self::Inner => 2,
+        })
+    }
+}
+
 /// Runs `work` and all its tasks on this thread.
 ///
 /// A message costs less to handle than to pass between threads. More load takes more replicas.
 pub fn on_one_thread<T>(work: impl Future<Output = anyhow::Result<T>>) -> anyhow::Result<T> {
+    at_pace(Pace::Inner, work)
+}
+
+/// The same, at a pace of the caller's choice.
+pub fn at_pace<T>(pace: Pace, work: impl Future<Output = anyhow::Result<T>>) -> anyhow::Result<T> {
     let started = Instant::now();
     let runtime = tokio::runtime::Builder::new_current_thread()
         .enable_all()
         .on_thread_unpark(move || PACER.with_borrow_mut(|pacer| pacer.wake(started.elapsed())))
         .on_thread_park(move || {
-            std::thread::sleep(PACER.with_borrow_mut(|pacer| pacer.rest(started.elapsed())))
+            std::thread::sleep(PACER.with_borrow_mut(|pacer| pacer.rest(pace, started.elapsed())))
         })
         .build()?;
     let result = runtime.block_on(work);
@@ -54,7 +75,7 @@ impl Pacer {
     }
 
     /// The thread has done all its work. Gives how long it should wait before it looks for more.
-    fn rest(&mut self, now: Duration) -> Duration {
+    fn rest(&mut self, pace: Pace, now: Duration) -> Duration {
         let batch = now.saturating_sub(self.woke);
         self.worked += batch;
         let window = now.saturating_sub(self.window_start);
@@ -62,7 +83,7 @@ impl Pacer {
             self.is_busy = self.worked.div_duration_f32(window) > BUSY.div_duration_f32(WINDOW);
             (self.window_start, self.worked) = (now, Duration::ZERO);
         }
-        if self.is_busy { PERIOD.saturating_sub(batch) } else { Duration::ZERO }
+        if self.is_busy { pace.period().saturating_sub(batch) } else { Duration::ZERO }
     }
 }
 
@@ -74,7 +95,7 @@ mod tests {
     fn pause_after(pacer: &mut Pacer, from: u64, to: u64, busy: u64) -> Duration {
         let pauses = (from..to).map(Duration::from_millis).map(|start| {
             pacer.wake(start);
-            pacer.rest(start + Duration::from_micros(busy))
+            pacer.rest(Pace::Edge, start + Duration::from_micros(busy))
         });
         pauses.fold(Duration::ZERO, |_, last| last)
     }
@@ -83,7 +104,7 @@ mod tests {
     fn only_a_busy_thread_waits_and_a_lone_call_after_a_rush_does_not() {
         let mut pacer = Pacer::default();
         assert_eq!(pause_after(&mut pacer, 0, 300, 30), Duration::ZERO);
-        assert_eq!(pause_after(&mut pacer, 300, 600, 300), Duration::from_micros(4700));
+        assert_eq!(pause_after(&mut pacer, 300, 600, 300), Duration::from_micros(9700));
         assert_eq!(pause_after(&mut pacer, 5000, 5001, 900), Duration::ZERO);
     }
 }

@@ -12,6 +12,8 @@ use aes_siv::siv::Aes128Siv;
 use data_encoding::BASE32_DNSSEC as BASE32;
 
 const VERSION: u8 = 1;
+/// The version byte and the synthetic IV.
+const OVERHEAD: usize = 17;
 
 /// A 256-bit secret that seals route tokens. It is written as 64 hex digits.
 #[derive(Clone)]
@@ -47,22 +49,29 @@ impl fmt::Debug for TokenKey {
 
 /// Seals with the first key and opens with any, so that keys can be rotated.
 pub struct Sealer {
-    purpose: &'static str,
+    /// The version, and then the purpose.
+    label: Vec<u8>,
     ciphers: Vec<Aes128Siv>,
 }
 
 impl Sealer {
     /// What is sealed for one `purpose` opens for no other.
     pub fn new(purpose: &'static str, keys: &[TokenKey]) -> Self {
-        Self { purpose, ciphers: keys.iter().map(|key| Aes128Siv::new(&key.0.into())).collect() }
+        let ciphers = keys.iter().map(|key| Aes128Siv::new(&key.0.into())).collect();
+        Self { label: [&[VERSION], purpose.as_bytes()].concat(), ciphers }
     }
 
     /// Text that is safe in a URI. `context` is not in it, but opening needs the same.
     pub fn seal(&mut self, plain: &[u8], context: &[&[u8]]) -> String {
-        let bound_to = bound_to(self.purpose, context);
-        let sealed =
-            self.ciphers.first_mut().and_then(|cipher| cipher.encrypt(bound_to, plain).ok());
-        BASE32.encode(&[&[VERSION], sealed.unwrap_or_default().as_slice()].concat())
+        let mut sealed = Vec::with_capacity(OVERHEAD + plain.len());
+        sealed.extend_from_slice(plain);
+        let bound_to = bound_to(&self.label, context);
+        match self.ciphers.first_mut().map(|cipher| cipher.encrypt_in_place(bound_to, &mut sealed))
+        {
+            Some(Ok(())) => sealed.insert(0, VERSION),
+            _ => sealed.clear(),
+        }
+        BASE32.encode(&sealed)
     }
 
     /// `None` unless `text` was sealed for this purpose and context, with one of the keys.
@@ -70,12 +79,12 @@ impl Sealer {
         let bytes = BASE32.decode(text.as_bytes()).ok()?;
         let sealed = bytes.strip_prefix(&[VERSION])?;
         let mut ciphers = self.ciphers.iter_mut();
-        ciphers.find_map(|cipher| cipher.decrypt(bound_to(self.purpose, context), sealed).ok())
+        ciphers.find_map(|cipher| cipher.decrypt(bound_to(&self.label, context), sealed).ok())
     }
 }
 
-fn bound_to<'a>(purpose: &'a str, context: &[&'a [u8]]) -> impl Iterator<Item = &'a [u8]> {
-    [&[VERSION], purpose.as_bytes()].into_iter().chain(context.iter().copied())
+fn bound_to<'a>(label: &'a [u8], context: &[&'a [u8]]) -> impl Iterator<Item = &'a [u8]> {
+    [label].into_iter().chain(context.iter().copied())
 }
 
 #[cfg(test)]

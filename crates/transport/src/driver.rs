@@ -1,12 +1,12 @@
 //! The one task that owns a proxy: it feeds it events and the time, and does what it asks.
 
-use std::collections::HashMap;
 use std::net::IpAddr;
 use std::pin::pin;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
 
+use foldhash::HashMap;
 use futures_util::future::BoxFuture;
 use futures_util::stream::FuturesUnordered;
 use futures_util::{FutureExt, StreamExt};
@@ -158,7 +158,7 @@ where
             events,
             udp,
             tcp: Connections::new(sender, wiring.max_connections),
-            links: HashMap::new(),
+            links: HashMap::default(),
             dns: wiring.dns,
             replies: FuturesUnordered::new(),
             listeners,

@@ -35,11 +35,12 @@ pub(crate) fn allows_unregistered(request: &Message, policy: &PolicySpec) -> boo
 
 /// TS 24.292 and RFC 7195 5.2: the voice is to go over a circuit.
 pub(crate) fn offers_cs_media(request: &Message) -> bool {
-    let is_circuit = |line: &[u8]| line.starts_with(b"c=PSTN ");
-    let parts = request.parts();
-    parts.iter().any(|part| {
-        part.is("application/sdp") && part.content.split(|byte| *byte == b'\n').any(is_circuit)
-    })
+    const CIRCUIT: &[u8] = b"c=PSTN ";
+    let is_circuit = |line: &[u8]| line.starts_with(CIRCUIT);
+    memchr::memmem::find(request.body(), CIRCUIT).is_some()
+        && request.parts().iter().any(|part| {
+            part.is("application/sdp") && part.content.split(|byte| *byte == b'\n').any(is_circuit)
+        })
 }
 
 fn values(request: &Message, name: Name) -> impl Iterator<Item = AccessInfo<'_>> {

@@ -99,6 +99,24 @@ impl Binding {
     fn unpack(packed: &[u8]) -> Option<Self> {
         let (length, block) = lz4_flex::block::uncompressed_size(packed).ok()?;
         let message = lz4_flex::decompress(block, length.min(MAX_UNPACKED)).ok()?;
-        Self::decode(message.as_slice()).ok()
+        Self::decode(message.as_slice()).ok().filter(|_| message.len() == length)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_packed_binding_is_smaller_and_comes_back_whole_or_not_at_all() {
+        let identity = |user| format!("<sip:{user}@ims.mnc001.mcc001.3gppnetwork.org>").into();
+        let binding =
+            Binding { identities: ["a", "b", "c"].map(identity).into(), ..Binding::default() };
+        let packed = binding.pack();
+        assert!(packed.len() < binding.encoded_len());
+        assert_eq!(Binding::unpack(&packed), Some(binding));
+        for length in 0..packed.len() {
+            assert_eq!(Binding::unpack(&packed[..length]), None, "cut to {length}");
+        }
     }
 }

@@ -3,7 +3,8 @@
 //! Nobody can list every field that a phone or a vendor puts an identity in, so what passes is
 //! listed instead.
 
-use mayday_emergency::conveyance::{self, PIDF};
+use mayday_emergency::Contents;
+use mayday_emergency::conveyance::PIDF;
 use mayday_emergency::header::{
     CELLULAR_NETWORK_INFO, GEOLOCATION, GEOLOCATION_ROUTING, P_ACCESS_NETWORK_INFO,
     P_CHARGING_FUNCTION_ADDRESSES, P_CHARGING_VECTOR, PRIVACY, RESOURCE_PRIORITY,
@@ -85,9 +86,9 @@ impl PrivacyService {
             return;
         }
         let keeps_location = privacy == Privacy::HonorIdentity;
-        let located = conveyance::pidf_documents(message);
-        let holders: Vec<_> =
-            conveyance::pidf_parts(message).into_iter().map(|it| it.content).collect();
+        let contents = Contents::of(message);
+        let located = contents.pidf_documents();
+        let holders: Vec<_> = contents.pidf_parts().iter().map(|it| it.content.clone()).collect();
         let parts = message.parts().into_iter().filter(|part| !holders.contains(&part.content));
         let mut parts: Vec<_> = parts.filter_map(|part| neutral(part, message)).collect();
         parts.iter_mut().for_each(|part| part.headers.remove(CONTENT_ID));

@@ -211,7 +211,7 @@ fn it_registers_with_kamailio_and_completes_a_call_to_sipp_with_nothing_of_ours_
             field(&invite, "P-Preferred-Identity"),
             [format!("<{}>", ANNA.identity()), format!("<{}>", ANNA.tel)]
         );
-        assert_eq!(mayday_emergency::conveyance::pidf_documents(&invite).len(), 1);
+        assert_eq!(mayday_emergency::Contents::of(&invite).pidf_documents().len(), 1);
     }
 }
 

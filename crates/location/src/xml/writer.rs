@@ -12,7 +12,8 @@ pub(crate) struct Writer(String);
 impl Writer {
     /// The UTF-8 document whose root element `root` writes.
     pub(crate) fn document(root: impl FnOnce(&mut Self)) -> String {
-        let mut writer = Self(String::from("<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n"));
+        let mut writer = Self(String::with_capacity(1024));
+        writer.0.push_str("<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n");
         root(&mut writer);
         writer.0.push('\n');
         writer.0
@@ -41,6 +42,11 @@ impl Writer {
     }
 
     fn text(&mut self, text: &str) {
+        let is_special =
+            |byte: u8| !matches!(byte, b' '..=b'~') | matches!(byte, b'<' | b'>' | b'&' | b'"');
+        if !text.bytes().fold(false, |found, byte| found | is_special(byte)) {
+            return self.0.push_str(text);
+        }
         for character in text.chars() {
             match character {
                 '<' => self.0.push_str("&lt;"),

@@ -69,7 +69,7 @@ impl Message {
     fn on_same_branch(&self, method: &str) -> Message {
         let mut request = Message::request(method, self.uri());
         request.headers = self.headers.select(&[ROUTE, FROM, TO, CALL_ID]);
-        request.headers.prepend(VIA, self.headers.list(VIA).next().unwrap_or_default());
+        request.headers.prepend(VIA, self.headers.top(VIA).unwrap_or_default());
         let sequence = self.cseq().map_or(0, |(sequence, _)| sequence);
         request.headers.append(CSEQ, format!("{sequence} {method}"));
         request.headers.append(MAX_FORWARDS, INITIAL_MAX_FORWARDS.to_string());

@@ -4,26 +4,35 @@
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Name {
     pub(crate) long: &'static str,
-    pub(crate) kind: Kind,
-    pub(crate) bit: u64,
+    pub(crate) slot: Slot,
 }
 
 impl Name {
     /// A name with no compact form.
     pub const fn new(long: &'static str) -> Self {
-        let kind = Kind::of(long.as_bytes());
-        Self { long, kind, bit: kind.bit(long.as_bytes()) }
+        Self { long, slot: Slot::of(long.as_bytes()) }
     }
 }
 
-impl Kind {
-    /// One bit that every spelling of a name has, and few other names do.
-    pub(crate) const fn bit(self, written: &[u8]) -> u64 {
-        let place = match (self, written) {
-            (Self::Other, [.., last]) => 32 + (written.len() * 5 + (*last | 0x20) as usize) % 32,
-            _ => self as usize,
-        };
-        1 << place
+/// A number below 64 that every spelling of a name has, so that looking for a field compares
+/// numbers and not text. Each name in this module has its own, and other names share the rest.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Slot(u8);
+
+impl Slot {
+    const FIRST_SHARED: u8 = 32;
+
+    pub(crate) fn is_shared(self) -> bool {
+        self.0 >= Self::FIRST_SHARED
+    }
+
+    pub(crate) fn bit(self) -> u64 {
+        1 << self.0
+    }
+
+    const fn shared(written: &[u8]) -> Self {
+        let last = if let [.., last] = written { *last | 0x20 } else { 0 };
+        Self(Self::FIRST_SHARED + ((written.len() * 5 + last as usize) % 32) as u8)
     }
 }
 
@@ -37,21 +46,25 @@ pub(crate) const fn is_spelt(written: &[u8], name: &[u8]) -> bool {
 
 macro_rules! names {
     ($($constant:ident = $long:literal $(or $letter:literal)?;)*) => {
-        /// Which of the names below a field has. It is worked out once, so that looking for one
-        /// compares numbers and not text.
-        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
         #[allow(non_camel_case_types, clippy::upper_case_acronyms, reason = "named as the constants are")]
-        pub(crate) enum Kind {
-            Other,
+        enum Known {
             $($constant,)*
         }
 
-        impl Kind {
-            pub(crate) const fn of(written: &[u8]) -> Self {
+        impl Slot {
+            const fn of(written: &[u8]) -> Self {
                 $(if is_spelt(written, $long.as_bytes()) $(|| is_spelt(written, &[$letter]))? {
-                    return Self::$constant;
+                    return Self(Known::$constant as u8);
                 })*
-                Self::Other
+                Self::shared(written)
+            }
+
+            /// The same, and quicker for the usual spellings.
+            pub(crate) fn of_field(written: &[u8]) -> Self {
+                $(if written == $long.as_bytes() {
+                    return Self(Known::$constant as u8);
+                })*
+                Self::of(written)
             }
         }
 

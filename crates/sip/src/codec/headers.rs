@@ -2,29 +2,31 @@
 
 use bytes::Bytes;
 
-use super::header::{Kind, Name, is_spelt};
+use super::find::find;
+use super::header::{Name, Slot, is_spelt};
 use super::syntax::{cut, is_token, split_list};
 
 /// Room for what one hop usually adds, so that it takes one allocation.
-const ADDED_CAPACITY: usize = 512;
+const ADDED_BYTES: usize = 512;
+const ADDED_FIELDS: usize = 8;
 
 /// The header fields of a message or a body part, in order.
 ///
 /// A field that is not edited is written back byte for byte. A value that is added stays one
 /// value: line breaks in it become spaces.
-#[derive(Clone, Debug, Default)]
+#[derive(Debug, Default)]
 pub struct Headers {
     wire: Bytes,
     /// Lines written since. Their offsets go on from the end of `wire`.
     added: Vec<u8>,
     fields: Vec<Field>,
-    /// The [`Kind::bit`] of every field that it has had. Most names that are looked for are absent.
+    /// The [`Slot::bit`] of every field that it has had. Most names that are looked for are absent.
     seen: u64,
 }
 
 #[derive(Clone, Copy, Debug)]
 struct Field {
-    kind: Kind,
+    slot: Slot,
     start: u32,
     /// Equal to `start` on a line with no colon.
     name_end: u32,
@@ -36,6 +38,17 @@ struct Field {
 impl Field {
     fn length(&self) -> usize {
         (self.end - self.start) as usize
+    }
+}
+
+/// A copy is made to be edited, so it has room to grow.
+impl Clone for Headers {
+    fn clone(&self) -> Self {
+        let mut added = Vec::with_capacity(self.added.len() + ADDED_BYTES);
+        let mut fields = Vec::with_capacity(self.fields.len() + ADDED_FIELDS);
+        added.extend_from_slice(&self.added);
+        fields.extend_from_slice(&self.fields);
+        Self { wire: self.wire.clone(), added, fields, seen: self.seen }
     }
 }
 
@@ -51,19 +64,20 @@ impl Headers {
         let mut fields: Vec<Field> = Vec::with_capacity(32);
         let (mut start, mut seen) = (0, 0);
         while let Some(rest) = wire.get(start..) {
-            let length = memchr::memchr(b'\n', rest).map_or(rest.len(), |at| at + 1);
+            let length = find(rest, *b"\n").map_or(rest.len(), |at| at + 1);
             let (line, _) = rest.split_at(length);
             let end = (start + length) as u32;
             match (line, fields.last_mut()) {
                 ([] | b"\r\n" | b"\n", _) => break,
                 ([b' ' | b'\t', ..], Some(folded)) => folded.end = end,
                 _ => {
-                    let colon = line.iter().position(|byte| *byte == b':').unwrap_or(0);
+                    let colon = find(rest, *b":\n").filter(|at| line.get(*at) == Some(&b':'));
+                    let colon = colon.unwrap_or(0);
                     let name = line.split_at(colon).0.trim_ascii_end();
-                    let kind = Kind::of(name);
-                    seen |= kind.bit(name);
+                    let slot = Slot::of_field(name);
+                    seen |= slot.bit();
                     fields.push(Field {
-                        kind,
+                        slot,
                         start: start as u32,
                         name_end: (start + name.len()) as u32,
                         value_start: (start + colon + 1) as u32,
@@ -81,7 +95,13 @@ impl Headers {
 
     /// The whole value of the first field called `name`.
     pub fn get(&self, name: Name) -> Option<&[u8]> {
-        self.all(name).next()
+        self.first(name).map(|(_, field)| self.value(&field))
+    }
+
+    /// The first item of the list called `name`.
+    pub(crate) fn top(&self, name: Name) -> Option<&[u8]> {
+        let item = cut(self.get(name)?, b',').0.trim_ascii_end();
+        if item.is_empty() { self.list(name).next() } else { Some(item) }
     }
 
     /// The whole value of each field called `name`.
@@ -147,16 +167,19 @@ impl Headers {
 
     /// Edits the list called `name` item by item. Fields with no change keep their bytes.
     pub fn edit_list(&mut self, name: Name, mut edit: impl FnMut(&[u8]) -> Edit) {
-        if self.position(name).is_none() {
+        let Some(mut at) = self.position(name) else {
             return;
-        }
-        for field in std::mem::take(&mut self.fields) {
-            let edited = self.is_named(&field, name).then(|| edited(self.value(&field), &mut edit));
-            match edited.flatten() {
-                None => self.fields.push(field),
-                Some(value) if value.is_empty() => {}
-                Some(value) => self.append(name, value),
-            }
+        };
+        while let Some(field) = self.fields.get(at) {
+            let is_named = self.is_named(field, name);
+            let Some(value) = is_named.then(|| edited(self.value(field), &mut edit)).flatten()
+            else {
+                at += 1;
+                continue;
+            };
+            let field = (!value.is_empty()).then(|| self.write(name, &value));
+            self.fields.splice(at..=at, field);
+            at += usize::from(field.is_some());
         }
     }
 
@@ -171,7 +194,11 @@ impl Headers {
 
     /// A block with only the fields in `names`, which shares no memory with this one.
     pub fn select(&self, names: &[Name]) -> Headers {
-        let is_wanted = |field: &&Field| names.iter().any(|name| self.is_named(field, *name));
+        let slots = names.iter().fold(0, |bits, name| bits | name.slot.bit());
+        let is_wanted = |field: &&Field| {
+            slots & field.slot.bit() != 0
+                && (!field.slot.is_shared() || names.iter().any(|it| self.is_named(field, *it)))
+        };
         let mut fields = Vec::with_capacity(2 * names.len());
         fields.extend(self.fields.iter().filter(is_wanted));
         let mut selected = Headers::default();
@@ -194,10 +221,15 @@ impl Headers {
                 self.fields.push(field);
             } else if is_token(self.name(&field)) {
                 let (name, value) = (self.name(&field).to_vec(), self.value(&field).to_vec());
-                let field = self.write_line(field.kind, &name, &value);
+                let field = self.write_line(field.slot, &name, &value);
                 self.fields.push(field);
             }
         }
+    }
+
+    /// What [`Self::scan`] was given.
+    pub(super) fn wire(&self) -> &Bytes {
+        &self.wire
     }
 
     pub(crate) fn count(&self) -> usize {
@@ -218,13 +250,14 @@ impl Headers {
     }
 
     fn is_sound(&self, field: &Field) -> bool {
-        let Some(line) = self.line(field).strip_suffix(b"\r\n") else { return false };
-        let paired = |at: usize| match line.get(at) {
-            Some(b'\r') => line.get(at + 1) == Some(&b'\n'),
-            _ => at.checked_sub(1).and_then(|before| line.get(before)) == Some(&b'\r'),
-        };
-        (field.kind != Kind::Other || is_token(self.name(field)))
-            && memchr::memchr2_iter(b'\r', b'\n', line).all(paired)
+        let mut rest = self.line(field);
+        while !rest.is_empty() {
+            match find(rest, *b"\r\n").and_then(|at| rest.get(at..)) {
+                Some([b'\r', b'\n', after @ ..]) => rest = after,
+                _ => return false,
+            }
+        }
+        !field.slot.is_shared() || is_token(self.name(field))
     }
 
     /// Removes the fields called `name`, and says where the first was or a new one belongs.
@@ -239,37 +272,40 @@ impl Headers {
     }
 
     fn write(&mut self, name: Name, value: &[u8]) -> Field {
-        self.write_line(name.kind, name.long.as_bytes(), value)
+        self.write_line(name.slot, name.long.as_bytes(), value)
     }
 
-    fn write_line(&mut self, kind: Kind, name: &[u8], value: &[u8]) -> Field {
+    fn write_line(&mut self, slot: Slot, name: &[u8], value: &[u8]) -> Field {
         let start = self.make_room(name.len() + value.len() + 4);
         let name_end = start + name.len() as u32;
-        self.seen |= kind.bit(name);
+        self.seen |= slot.bit();
         let on_one_line = |&byte: &u8| if matches!(byte, b'\r' | b'\n') { b' ' } else { byte };
         self.added.extend_from_slice(name);
         self.added.extend_from_slice(b": ");
-        self.added.extend(value.iter().map(on_one_line));
+        match find(value, *b"\r\n") {
+            None => self.added.extend_from_slice(value),
+            Some(_) => self.added.extend(value.iter().map(on_one_line)),
+        }
         self.added.extend_from_slice(b"\r\n");
-        Field { kind, start, name_end, value_start: name_end + 1, end: self.next_offset() }
+        Field { slot, start, name_end, value_start: name_end + 1, end: self.next_offset() }
     }
 
     fn copy_line(&mut self, source: &Headers, field: &Field) -> Field {
         let start = self.make_room(field.length());
-        self.seen |= field.kind.bit(source.name(field));
+        self.seen |= field.slot.bit();
         self.added.extend_from_slice(source.line(field));
         if !self.added.ends_with(b"\n") {
             self.added.extend_from_slice(b"\r\n");
         }
         let moved = |offset: u32| start + (offset - field.start);
         let (name_end, value_start) = (moved(field.name_end), moved(field.value_start));
-        Field { kind: field.kind, start, name_end, value_start, end: self.next_offset() }
+        Field { slot: field.slot, start, name_end, value_start, end: self.next_offset() }
     }
 
     /// Gives the offset that the next line will have.
     fn make_room(&mut self, length: usize) -> u32 {
         if self.added.capacity() - self.added.len() < length {
-            self.added.reserve(length.max(ADDED_CAPACITY));
+            self.added.reserve(length.max(ADDED_BYTES));
         }
         self.next_offset()
     }
@@ -284,7 +320,7 @@ impl Headers {
 
     #[inline]
     fn candidates(&self, name: Name) -> &[Field] {
-        if self.seen & name.bit == 0 { &[] } else { &self.fields }
+        if self.seen & name.slot.bit() == 0 { &[] } else { &self.fields }
     }
 
     #[inline]
@@ -292,6 +328,7 @@ impl Headers {
         self.candidates(name).iter().position(|field| self.is_named(field, name))
     }
 
+    #[inline]
     fn first(&self, name: Name) -> Option<(usize, Field)> {
         let at = self.position(name)?;
         Some((at, *self.fields.get(at)?))
@@ -299,7 +336,7 @@ impl Headers {
 
     #[inline(always)]
     fn is_named(&self, field: &Field, name: Name) -> bool {
-        field.kind == name.kind && (name.kind != Kind::Other || self.is_spelt(field, name.long))
+        field.slot == name.slot && (!name.slot.is_shared() || self.is_spelt(field, name.long))
     }
 
     fn is_spelt(&self, field: &Field, name: &str) -> bool {
@@ -342,14 +379,14 @@ pub enum Edit {
 
 /// The list after `edit`, or `None` if nothing changed.
 fn edited(list: &[u8], edit: &mut impl FnMut(&[u8]) -> Edit) -> Option<Vec<u8>> {
-    let edits: Vec<(&[u8], Edit)> = split_list(list).map(|item| (item, edit(item))).collect();
-    if edits.iter().all(|(_, edit)| matches!(edit, Edit::Keep)) {
-        return None;
-    }
-    let items = edits.iter().filter_map(|(item, edit)| match edit {
-        Edit::Keep => Some(*item),
+    let mut items = split_list(list);
+    let is_change = |(_, edit): &(usize, Edit)| !matches!(edit, Edit::Keep);
+    let (kept, first) = items.by_ref().map(&mut *edit).enumerate().find(is_change)?;
+    let edits = (0..kept).map(|_| Edit::Keep).chain([first]).chain(items.map(edit));
+    let items = split_list(list).zip(edits).filter_map(|(item, edit)| match edit {
+        Edit::Keep => Some(item.to_vec()),
         Edit::Remove => None,
-        Edit::Replace(new) => Some(new.as_slice()),
+        Edit::Replace(new) => Some(new),
     });
     Some(items.collect::<Vec<_>>().join(&b", "[..]))
 }

@@ -48,16 +48,7 @@ impl Message {
     /// A response with no fields.
     pub(crate) fn response(status: Status) -> Self {
         Self {
-            line: [
-                VERSION,
-                " ",
-                itoa::Buffer::new().format(status.code()),
-                " ",
-                status.phrase(),
-                "\r\n",
-            ]
-            .concat()
-            .into(),
+            line: status.line(),
             start: Start::Response(status),
             headers: Headers::default(),
             gap: b"\r\n",
@@ -84,7 +75,9 @@ impl Message {
     /// [`Self::method`] as it is written.
     pub fn method_name(&self) -> &str {
         match &self.start {
-            Start::Request { method, .. } => self.on_line(method),
+            Start::Request { kind, method, .. } => {
+                kind.name().unwrap_or_else(|| self.on_line(method))
+            }
             Start::Response(_) => self.cseq().map_or("", |(_, method)| method),
         }
     }
@@ -113,24 +106,25 @@ impl Message {
     pub fn cseq(&self) -> Option<(u32, &str)> {
         let value = self.headers.get(CSEQ)?;
         let (digits, rest) = value.split_at(value.iter().position(u8::is_ascii_whitespace)?);
-        let method = Some(rest.trim_ascii_start()).filter(|method| is_token(method))?;
-        Some((number(digits)?, str::from_utf8(method).ok()?))
+        let method = rest.trim_ascii_start();
+        let other = || str::from_utf8(method).ok().filter(|_| is_token(method));
+        Some((number(digits)?, Method::named(method).name().or_else(other)?))
     }
 
     /// The topmost Via's protocol and sent-by as they are written, and its branch.
-    pub(crate) fn sender_and_branch(&self) -> Option<(&[u8], &str)> {
-        let (sender, params) = split_params(self.headers.list(VIA).next()?);
-        Some((sender, params.get("branch").unwrap_or_default()))
+    pub(crate) fn sender_and_branch(&self) -> Option<(&[u8], &[u8])> {
+        let (sender, params) = split_params(self.headers.top(VIA)?);
+        Some((sender, params.bytes("branch").unwrap_or_default()))
     }
 
     /// The topmost Via.
     pub fn via(&self) -> Option<Via<'_>> {
-        Via::parse(self.headers.list(VIA).next()?)
+        Via::parse(self.headers.top(VIA)?)
     }
 
     /// The first address in the list called `name`, such as the top Route.
     pub fn address(&self, name: Name) -> Option<Address<'_>> {
-        Address::parse(self.headers.list(name).next()?)
+        Address::parse(self.headers.top(name)?)
     }
 
     /// The tag in To. A request that has one belongs to a dialog.

@@ -32,4 +32,16 @@ impl Method {
             _ => Self::Other,
         }
     }
+
+    pub(crate) fn name(self) -> Option<&'static str> {
+        Some(match self {
+            Self::Invite => "INVITE",
+            Self::Ack => "ACK",
+            Self::Cancel => "CANCEL",
+            Self::Bye => "BYE",
+            Self::Options => "OPTIONS",
+            Self::Register => "REGISTER",
+            Self::Other => return None,
+        })
+    }
 }

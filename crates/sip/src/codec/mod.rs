@@ -2,6 +2,7 @@
 
 pub(crate) mod address;
 pub(crate) mod compose;
+mod find;
 pub(crate) mod framing;
 pub mod header;
 pub(crate) mod headers;

@@ -5,6 +5,7 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 use bytes::Bytes;
 use memchr::memmem;
 
+use super::find::find;
 use super::header::{CONTENT_DISPOSITION, CONTENT_ENCODING, CONTENT_ID, CONTENT_TYPE, Name};
 use super::headers::Headers;
 use super::message::Message;
@@ -40,11 +41,10 @@ impl Part {
 
     /// Reads header fields, an empty line and content. `None` if there are too many fields.
     pub fn parse(wire: Bytes) -> Option<Part> {
-        let (mut headers, length) = Headers::scan(wire.clone(), Headers::MAX_FIELDS)?;
+        let (mut headers, length) = Headers::scan(wire, Headers::MAX_FIELDS)?;
         headers.mend_lines();
-        let rest = wire.get(length..)?;
-        let gap = memchr::memchr(b'\n', rest).map_or(0, |end| end + 1);
-        Some(Part { headers, content: wire.slice(length + gap..) })
+        let gap = find(headers.wire().get(length..)?, *b"\n").map_or(0, |end| end + 1);
+        Some(Part { content: headers.wire().slice(length + gap..), headers })
     }
 
     /// A `multipart/mixed` that holds `parts`, even if there is only one.
@@ -133,7 +133,7 @@ fn split(body: &Bytes, boundary: &str) -> Vec<Part> {
     for at in memmem::find_iter(body, &delimiter) {
         let (before, rest) = body.split_at(at);
         let rest = rest.get(delimiter.len()..).unwrap_or_default();
-        let line_length = memchr::memchr(b'\n', rest).map_or(rest.len(), |end| end + 1);
+        let line_length = find(rest, *b"\n").map_or(rest.len(), |end| end + 1);
         let closes = match rest.split_at(line_length).0.trim_ascii_end() {
             b"" => false,
             b"--" => true,

@@ -2,8 +2,9 @@
 
 use std::ops::Range;
 
-use bytes::Bytes;
+use bytes::{Buf, Bytes};
 
+use super::find::find;
 use super::header::CONTENT_LENGTH;
 use super::headers::Headers;
 use super::message::{Message, Start, VERSION};
@@ -79,22 +80,18 @@ impl Message {
         Self::index(wire, usize::MAX).ok()
     }
 
-    fn index(wire: Bytes, max_fields: usize) -> Result<Self, ParseError> {
-        let first = wire.len() - wire.trim_ascii_start().len();
-        let rest = wire.get(first..).unwrap_or_default();
-        let after_line = first + memchr::memchr(b'\n', rest).ok_or(ParseError::StartLine)? + 1;
-        let line = wire.slice(first..after_line);
+    fn index(mut wire: Bytes, max_fields: usize) -> Result<Self, ParseError> {
+        wire.advance(wire.len() - wire.trim_ascii_start().len());
+        let line = wire.split_to(find(&wire, *b"\n").ok_or(ParseError::StartLine)? + 1);
         let start = start_line(&line).ok_or(ParseError::StartLine)?;
 
-        let rest = wire.slice(after_line..);
-        let (headers, length) =
-            Headers::scan(rest.clone(), max_fields).ok_or(ParseError::TooManyFields)?;
-        let gap: &[u8] = match rest.get(length) {
+        let (headers, length) = Headers::scan(wire, max_fields).ok_or(ParseError::TooManyFields)?;
+        let gap: &[u8] = match headers.wire().get(length) {
             Some(b'\r') => b"\r\n",
             Some(_) => b"\n",
             None => b"",
         };
-        let mut body = rest.slice(length + gap.len()..);
+        let mut body = headers.wire().slice(length + gap.len()..);
         if let Ok(Some(declared)) = content_length(&headers) {
             body.truncate(declared);
         }

@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use bytes::Bytes;
+
 /// A response's status code, from 100 to 699.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Status(u16);
@@ -14,11 +16,11 @@ macro_rules! statuses {
                 pub const $constant: Status = Status($code);
             )*
 
-            /// The usual reason phrase, or an empty one for a code that has no constant here.
-            pub(crate) fn phrase(self) -> &'static str {
+            /// The status line. A code that has no constant here gets an empty reason phrase.
+            pub(crate) fn line(self) -> Bytes {
                 match self.0 {
-                    $($code => $phrase,)*
-                    _ => "",
+                    $($code => concat!("SIP/2.0 ", $code, " ", $phrase, "\r\n").into(),)*
+                    code => format!("SIP/2.0 {code} \r\n").into(),
                 }
             }
         }

@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 
+use super::find::find;
 use super::header::is_spelt;
 
 /// Splits a header field's value at its commas, except those inside quotes or angle brackets.
@@ -24,30 +25,31 @@ pub struct Params<'a>(pub(crate) &'a [u8]);
 impl<'a> Params<'a> {
     /// The first value for `name`, without its quotes. A parameter with no value gives `""`.
     pub fn get(&self, name: &str) -> Option<&'a str> {
-        let value = self.items().find_map(|item| value_if_named(item, name))?;
-        str::from_utf8(unquote(value)).ok()
+        str::from_utf8(self.bytes(name)?).ok()
+    }
+
+    /// The same, whether or not it is text.
+    pub(crate) fn bytes(&self, name: &str) -> Option<&'a [u8]> {
+        split(self.0, b';').find_map(|item| value_if_named(item, name)).map(unquote)
     }
 
     /// Whether `name` is present, with or without a value.
     pub fn has(&self, name: &str) -> bool {
-        self.items().any(|item| value_if_named(item, name).is_some())
+        self.bytes(name).is_some()
     }
 
     /// Writes every parameter but those in `names`, each after a `;`.
     pub fn write_except(&self, names: &[&str], out: &mut Vec<u8>) {
-        for item in self.items() {
+        for item in split(self.0, b';').filter(|item| !item.is_empty()) {
             if !names.iter().any(|name| value_if_named(item, name).is_some()) {
                 out.push(b';');
                 out.extend_from_slice(item);
             }
         }
     }
-
-    fn items(&self) -> impl Iterator<Item = &'a [u8]> {
-        split(self.0, b';').filter(|item| !item.is_empty())
-    }
 }
 
+#[inline]
 fn value_if_named<'a>(item: &'a [u8], name: &str) -> Option<&'a [u8]> {
     let (start, rest) = item.split_at_checked(name.len())?;
     if !is_spelt(start, name.as_bytes()) {
@@ -115,7 +117,7 @@ pub(crate) fn split(value: &[u8], separator: u8) -> impl Iterator<Item = &[u8]> 
 /// Cuts at the first `separator` outside quotes and angle brackets.
 pub(crate) fn cut(value: &[u8], separator: u8) -> (&[u8], Option<&[u8]>) {
     let mut rest = value;
-    while let Some(found) = memchr::memchr3(separator, b'"', b'<', rest) {
+    while let Some(found) = find(rest, [separator, b'"', b'<']) {
         let after = match rest.get(found..) {
             Some([byte, tail @ ..]) if *byte == separator => {
                 let (head, _) = value.split_at(value.len() - tail.len() - 1);
@@ -143,13 +145,13 @@ pub(crate) fn after_quote(mut text: &[u8]) -> Option<&[u8]> {
 }
 
 pub(crate) fn split_once(text: &[u8], separator: u8) -> Option<(&[u8], &[u8])> {
-    let at = memchr::memchr(separator, text)?;
+    let at = find(text, [separator])?;
     Some((text.get(..at)?, text.get(at + 1..)?))
 }
 
 /// [`str::split_once`] for an ASCII separator, at a fraction of its cost.
 pub(crate) fn split_text(text: &str, separator: u8) -> Option<(&str, &str)> {
-    let at = memchr::memchr(separator, text.as_bytes())?;
+    let at = find(text.as_bytes(), [separator])?;
     Some((text.get(..at)?, text.get(at + 1..)?))
 }
 

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::net::{IpAddr, Ipv6Addr};
 
+use super::find::find;
 use super::syntax::{Params, number, split_text};
 
 /// A `sip:` or `sips:` URI, borrowed from its text.
@@ -48,7 +49,7 @@ impl<'a> SipUri<'a> {
 /// A SIP URI's `host` or `host:port` as it is written, for telling whether two name one place.
 pub(crate) fn authority(uri: &str) -> &str {
     let (_, rest) = split_user(split_text(uri, b':').unwrap_or_default().1);
-    rest.split_at(memchr::memchr2(b';', b'?', rest.as_bytes()).unwrap_or(rest.len())).0
+    rest.split_at(find(rest.as_bytes(), *b";?").unwrap_or(rest.len())).0
 }
 
 /// The user part may hold `;` and `?`, so it is cut off first.

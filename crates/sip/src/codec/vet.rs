@@ -3,6 +3,7 @@
 //! A refused emergency call helps nobody, so where RFC 4475 allows a choice the flaw is mended.
 
 use super::address::Address;
+use super::find::find;
 use super::header::{CALL_ID, CONTACT, CONTENT_LENGTH, CSEQ, FROM, Name, TO, VIA};
 use super::headers::Edit;
 use super::message::{Message, Start, VERSION};
@@ -47,8 +48,8 @@ impl Message {
     fn vet_start_line(&mut self) -> Result<(), Refusal> {
         let Start::Request { version, .. } = &self.start else {
             let text = self.line.strip_suffix(b"\r\n").unwrap_or(b"\n");
-            if let (Some(status), Some(_)) = (self.status(), memchr::memchr2(b'\r', b'\n', text)) {
-                self.line = Message::response(status).line;
+            if let (Some(status), Some(_)) = (self.status(), find(text, *b"\r\n")) {
+                self.line = status.line();
             }
             return Ok(());
         };

@@ -186,16 +186,15 @@ impl<R: Role> Proxy<R> {
         let waiting = Waiting { id, request, from, path, sender, since: now };
 
         let backlog = self.admission.of(class);
-        let ahead = backlog.waiting_of(sender);
-        let is_hopeless = self.admission.is_hopeless(class, sender, now);
+        let is_first = || self.table.open_for(sender) == 0 && backlog.waiting_of(sender).is_none();
         if self.admission.refused.1.contains(&id) {
             path.send(waiting.request.refuse(OVERLOADED).to_bytes(), &mut self.node);
-        } else if identity.is_some() && self.table.open_for(sender) == 0 && ahead.is_none() {
+        } else if identity.is_some() && is_first() {
             // An authenticated caller's first call. The table of bindings bounds these.
             self.open(waiting, class, now);
         } else if backlog.len() == 0 && self.admission.allowance > 0 && self.is_open_to(class) {
             self.serve(waiting, class, now);
-        } else if backlog.has_room_for(sender) && !is_hopeless {
+        } else if backlog.has_room_for(sender) && !self.admission.is_hopeless(class, sender, now) {
             self.admission.of_mut(class).push(waiting);
         } else {
             self.shed(&waiting, class, OVERLOADED, now);

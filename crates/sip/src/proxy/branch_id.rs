@@ -1,5 +1,6 @@
 //! What our Via branches say.
 
+use crate::codec::syntax::split_text;
 use crate::codec::via::BRANCH_COOKIE;
 use crate::header::VIA;
 use crate::{Message, Via};
@@ -24,28 +25,28 @@ impl BranchId {
             [context, secret, index as u64].into_iter().chain(replica).enumerate()
         {
             out.extend((place > 0).then_some(b'.'));
-            let digits = (0..=number.checked_ilog2().unwrap_or(0) / 4).rev();
-            out.extend(digits.map(|digit| match (number >> (4 * digit)) as u8 & 15 {
-                small @ ..10 => b'0' + small,
-                large => b'a' - 10 + large,
-            }));
+            let digits: [u8; 16] =
+                std::array::from_fn(|at| match (number >> (60 - 4 * at)) as u8 & 15 {
+                    small @ ..10 => b'0' + small,
+                    large => b'a' - 10 + large,
+                });
+            out.extend_from_slice(digits.split_at((number | 1).leading_zeros() as usize / 4).1);
         }
     }
 
     pub(super) fn parse(param: &str) -> Option<Self> {
-        let mut pieces = param.strip_prefix(BRANCH_COOKIE)?.as_bytes().split(|byte| *byte == b'.');
+        let mut rest = param.strip_prefix(BRANCH_COOKIE)?;
         let mut next = || {
-            let digits = pieces.next().filter(|digits| (1..=16).contains(&digits.len()))?;
-            digits
-                .iter()
-                .try_fold(0, |sum, it| Some(sum << 4 | u64::from(char::from(*it).to_digit(16)?)))
+            let digits;
+            (digits, rest) = split_text(rest, b'.').unwrap_or((rest, ""));
+            u64::from_str_radix(digits, 16).ok()
         };
         let (context, secret, index) = (next()?, next()?, next()?.try_into().ok()?);
         Some(Self { context, secret, index, replica: next() })
     }
 
     pub(super) fn of(message: &Message) -> Option<Self> {
-        Self::parse(message.sender_and_branch()?.1)
+        Self::parse(str::from_utf8(message.sender_and_branch()?.1).ok()?)
     }
 
     /// The branches that `request` has taken through our services, the outermost first.

@@ -133,7 +133,7 @@ impl<R: Role> Proxy<R> {
         let arrival =
             arrival.and_then(|(interface, port)| interface.parse().ok().zip(port.parse().ok()));
         response.headers.pop(VIA);
-        let (next, via) = (response.headers.list(VIA).next()?, response.via()?);
+        let (next, via) = (response.headers.top(VIA)?, response.via()?);
         let (path, party) = if is_on_link(next) {
             let sender = BranchId::parse(via.branch())?.replica;
             let links = node.replicas.ranked(service_at(via.host)?, sender, b"");

@@ -6,6 +6,7 @@ mod branch;
 mod branch_id;
 mod context;
 mod detour;
+mod forwarding;
 mod in_dialog;
 mod initiative;
 mod intake;

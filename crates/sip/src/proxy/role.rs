@@ -296,10 +296,10 @@ impl Hop {
     /// The hop as a loose Route value.
     pub fn route(&self) -> String {
         match self {
-            Self::Service(service) => format!("<sip:{};lr>", link_host(service)),
+            Self::Service(service) => ["<sip:", &link_host(service), ";lr>"].concat(),
             Self::Uri(uri) => {
                 let is_loose = SipUri::parse(uri).is_some_and(|uri| uri.params.has("lr"));
-                format!("<{}{}>", SipUri::without_headers(uri), if is_loose { "" } else { ";lr" })
+                ["<", SipUri::without_headers(uri), if is_loose { ">" } else { ";lr>" }].concat()
             }
         }
     }

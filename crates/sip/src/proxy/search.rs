@@ -1,25 +1,20 @@
-//! Tries a request's next hops in turn until one accepts it (RFC 3261 16.5 and 16.6).
+//! Tries a request's next hops in turn until one accepts it (RFC 3261 16.5).
 
-use std::borrow::Cow;
 use std::collections::VecDeque;
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use bytes::Bytes;
-
 use super::branch::Branch;
-use super::branch_id::BranchId;
 use super::context::{Context, Purpose};
+use super::forwarding::Forwarding;
 use super::network::Located;
 use super::node::Node;
-use super::record_route::Ends;
 use super::role::{Attempt, Cause, Destination, Holder, Hop, Patience, Role, Setback, Step};
 use super::watch::Watch;
-use super::way::{Callee, Way};
+use super::way::Way;
 use super::{Output, Ticket};
-use crate::header::{ROUTE, VIA};
 use crate::time::is_due;
-use crate::{Flow, LARGEST_DATAGRAM, Message, Method, Moment, Refusal, Status, Transport};
+use crate::{Flow, Message, Method, Moment, Refusal, Status, Transport};
 
 /// The most next hops and addresses that one request is tried at, whatever the role asks.
 const MAX_TRIES: u32 = 128;
@@ -27,9 +22,6 @@ const MAX_TRIES: u32 = 128;
 /// A replica that has just started is dialled within these waits, which end before a sender repeats.
 const LINK_WAIT: Duration = Duration::from_millis(50);
 const LINK_WAITS: u32 = 8;
-/// An address that is left this soon gets its INVITE at an even pace, since lost datagrams alone
-/// would otherwise make it seem dead too often.
-const SHORT_SILENCE: Duration = Duration::from_secs(3);
 
 const NO_LINK: Refusal =
     Refusal { status: Status::SERVICE_UNAVAILABLE, reason: "this replica has no link onward" };
@@ -46,7 +38,7 @@ pub(super) struct Search<R: Role> {
     pub(super) phase: Phase,
     /// When the sender first had a provisional response other than 100.
     pub(super) rang_at: Option<Moment>,
-    forwarding: Option<Forwarding<R::Note>>,
+    pub(super) forwarding: Option<Forwarding<R::Note>>,
     /// Counts the steps, so that a late reply to an earlier one is known as late.
     steps: u32,
 }
@@ -77,21 +69,6 @@ pub(super) enum Phase {
         response: Box<Message>,
         holder: Holder,
     },
-}
-
-/// The request for the current next hop, and the addresses that are left to try.
-struct Forwarding<Note> {
-    request: Message,
-    note: Option<Note>,
-    attempt: usize,
-    callee: Callee,
-    /// See [`Way::route`].
-    route: String,
-    /// See [`Way::service`].
-    service: Cow<'static, str>,
-    flows: VecDeque<Flow>,
-    /// The UDP flow to fall back to, while TCP is tried for the request's size.
-    fallback: Option<Flow>,
 }
 
 impl<R: Role> Search<R> {
@@ -193,19 +170,19 @@ impl<R: Role> Context<R> {
                 if matches!(self.purpose, Purpose::Initial) {
                     self.memo = memo;
                 }
-                self.set_out(request, note, way, Watch::start(patience, now), node, now);
+                self.set_out(Some(request), note, way, Watch::start(patience, now), node, now);
             }
         }
     }
 
     /// Sends a request that has only one way to go.
     pub(super) fn follow(&mut self, way: Way, patience: Patience, node: &mut Node<R>, now: Moment) {
-        self.set_out(self.request.clone(), None, way, Watch::start(patience, now), node, now);
+        self.set_out(None, None, way, Watch::start(patience, now), node, now);
     }
 
     fn set_out(
         &mut self,
-        request: Message,
+        request: Option<Message>,
         note: Option<R::Note>,
         way: Way,
         watch: Watch,
@@ -415,89 +392,5 @@ impl<R: Role> Context<R> {
             }
             (Located::At(_), None) => {}
         }
-    }
-
-    fn try_next_address(&mut self, mut watch: Watch, node: &mut Node<R>, now: Moment) {
-        let hints = self.hints_for_link();
-        let Some(search) = self.search.as_deref_mut() else { return };
-        search.phase = Phase::Deciding;
-        let next = search.forwarding.as_mut().and_then(|f| Some((f.flows.pop_front()?, f)));
-        let Some((mut flow, forwarding)) = next else {
-            return self.fail(Cause::Unreachable, node, now);
-        };
-
-        let mut request = forwarding.request.clone();
-        let method = request.method();
-        let callee = if flow.is_link() { Callee::Replica } else { forwarding.callee.clone() };
-        if flow.is_link() && !forwarding.route.is_empty() {
-            request.headers.prepend(ROUTE, format!("<{}>", forwarding.route));
-        }
-        node.role.dispatch(&mut request, callee.party(), &self.memo);
-        let caller = self.upstream.as_ref().filter(|caller| caller.way_back.is_some());
-        if let Some(caller) = caller.filter(|_| method != Method::Register) {
-            let ends = Ends { caller, callee: &callee, callee_flow: flow, memo: &self.memo };
-            node.record_route(&mut request, &ends);
-        }
-        if node.hides_topology {
-            request.headers.remove(VIA);
-        }
-        let replica = (!node.hides_topology).then_some(node.replica);
-        let id =
-            BranchId { context: self.id, secret: self.secret, index: self.branches.len(), replica };
-        let via = |node: &Node<R>, flow: Flow, id: BranchId| {
-            let more = match flow {
-                Flow::Link { .. } => hints.as_str(),
-                Flow::Sip { transport: Transport::Udp, .. } => ";rport",
-                Flow::Sip { .. } => "",
-            };
-            let (sender, mut via) = (node.network.our_address(flow), Vec::with_capacity(128));
-            for piece in ["SIP/2.0/", flow.transport_name(), " ", sender, ";branch="] {
-                via.extend_from_slice(piece.as_bytes());
-            }
-            id.write(&mut via);
-            via.extend_from_slice(more.as_bytes());
-            via
-        };
-        request.headers.prepend(VIA, via(node, flow, id));
-
-        // An ACK has no transaction that could fall back, so it takes TCP only where that works.
-        let tcp = flow.over(Transport::Tcp);
-        let behind_nat = matches!(&callee, Callee::Source(source) if source.is_behind_nat());
-        let may_move = !behind_nat && (method != Method::Ack || node.network.is_open(tcp));
-        forwarding.fallback =
-            (may_move && node.network.wants_tcp(flow, request.wire_length(), now)).then_some(flow);
-        if forwarding.fallback.is_some() {
-            flow = tcp;
-            request.headers.replace_first(VIA, via(node, flow, id));
-        }
-
-        if !flow.is_reliable() && request.wire_length() > LARGEST_DATAGRAM {
-            return self.fail(Cause::TooLarge, node, now);
-        }
-        let holder = Holder { attempt: forwarding.attempt, flow };
-        if let Some(predecessor) = &mut self.predecessor {
-            let mut theirs = forwarding.request.clone();
-            theirs.headers.set(VIA, via(node, flow, predecessor.counterpart(id)));
-            let (wire, memo) = (theirs.to_bytes(), Bytes::new());
-            let branch = Branch::new(holder, callee.clone(), memo, wire, method, now);
-            predecessor.cancel(id.index, branch, node, now);
-        }
-        let wire = request.to_bytes();
-        node.send(flow, wire.clone(), forwarding.note.clone().filter(|_| flow.is_link()));
-        if method == Method::Ack {
-            node.acks.note(flow, wire, now);
-            return self.settle(None, None, node, now);
-        }
-        if forwarding.flows.is_empty() {
-            watch.on_last_address(now);
-        }
-        self.branches.reserve_exact(1);
-        let branch = Branch::new(holder, callee, self.memo.clone(), wire, method, now);
-        let branch = self.branches.push_mut(branch);
-        branch.service = forwarding.service.clone();
-        if watch.usual_silence().is_some_and(|limit| limit <= SHORT_SILENCE) {
-            branch.repeat_evenly();
-        }
-        search.phase = Phase::Trying(watch);
     }
 }

@@ -91,8 +91,7 @@ impl Predecessor {
         let index = via.params.get(AFTER_PARAM)?.parse().ok()?;
         let mut branch = Vec::new();
         BranchId { index, ..BranchId::parse(via.branch())? }.write(&mut branch);
-        let branch = String::from_utf8(branch).ok()?;
-        let [id, secret] = link_hashers().map(|hasher| id_on_branch(invite, &branch, hasher));
+        let [id, secret] = link_hashers().map(|hasher| id_on_branch(invite, Some(&branch), hasher));
         Some(Self { id: id?, secret: secret?, branches: Vec::new() })
     }
 

@@ -72,8 +72,11 @@ impl<R: Role> Table<R> {
         id: ContextId,
         change: impl FnOnce(&mut Context<R>) -> T,
     ) -> Option<T> {
-        let id = self.aliases.get(&id).copied().unwrap_or(id);
-        let entry = self.entries.get_mut(&id)?;
+        let entry = match self.entries.get_mut(&id) {
+            Some(entry) => entry,
+            None => self.entries.get_mut(self.aliases.get(&id)?)?,
+        };
+        let id = entry.context.id;
         let result = change(&mut entry.context);
 
         let is_pending = entry.context.is_pending();
@@ -114,15 +117,13 @@ impl<R: Role> Table<R> {
     }
 
     fn remove(&mut self, id: ContextId) {
-        let Some(Entry { context, .. }) = self.entries.remove(&id).map(|entry| *entry) else {
-            return;
-        };
-        for alias in context.aliases {
-            if self.aliases.get(&alias) == Some(&id) {
-                self.aliases.remove(&alias);
+        let Some(entry) = self.entries.remove(&id) else { return };
+        for alias in &entry.context.aliases {
+            if self.aliases.get(alias) == Some(&id) {
+                self.aliases.remove(alias);
             }
         }
-        if let Some(sender) = context.sender
+        if let Some(sender) = entry.context.sender
             && let Some(count) = self.by_sender.get_mut(&sender)
         {
             *count -= 1;

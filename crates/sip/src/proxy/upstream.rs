@@ -17,18 +17,18 @@ use crate::{DEFAULT_PORT, Flow, Host, Message, Method, Moment, Status, Transport
 ///
 /// The Call-ID and CSeq count too, so it serves senders whose branches are not unique.
 pub(super) fn transaction_id(request: &Message, hasher: SipHasher13) -> Option<ContextId> {
-    id_on_branch(request, request.sender_and_branch()?.1, hasher)
+    id_on_branch(request, None, hasher)
 }
 
-/// The id that `request` would have, if `branch` were in its top Via.
+/// The id that `request` would have, if some `other` branch were in its top Via.
 pub(super) fn id_on_branch(
     request: &Message,
-    branch: &str,
+    other: Option<&[u8]>,
     mut hasher: SipHasher13,
 ) -> Option<ContextId> {
-    let ((sender, _), (sequence, method)) = (request.sender_and_branch()?, request.cseq()?);
+    let ((sender, own), (sequence, method)) = (request.sender_and_branch()?, request.cseq()?);
     let method = if matches!(method, "ACK" | "CANCEL") { "INVITE" } else { method };
-    (sender, branch, request.call_id(), sequence, method).hash(&mut hasher);
+    (sender, other.unwrap_or(own), request.call_id(), sequence, method).hash(&mut hasher);
     Some(hasher.finish())
 }
 

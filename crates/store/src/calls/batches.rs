@@ -19,7 +19,8 @@ const RETRY_AFTER: Duration = Duration::from_millis(200);
 /// Writes items. Writing one twice must do no harm.
 pub(super) trait Writer<Item, Outcome>: Rest + Send + 'static {
     /// One outcome for each item, in order.
-    fn write(&mut self, items: &[Item]) -> impl Future<Output = Result<Vec<Outcome>, Error>> + Send;
+    fn write(&mut self, items: &[Item])
+    -> impl Future<Output = Result<Vec<Outcome>, Error>> + Send;
 }
 
 /// Lets go of what only a busy writer should keep: an idle connection can die unnoticed.

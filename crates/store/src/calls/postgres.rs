@@ -172,6 +172,11 @@ impl Postgres {
         Ok(rows.first().ok_or(sqlx::Error::RowNotFound)?.try_get(0)?)
     }
 
+    async fn connect(&self) -> Result<PoolConnection<sqlx::Postgres>, Error> {
+        let pool = timeout(MIGRATION_LIMIT, self.database.pool()).await.or(Err(Error::Silence))?;
+        Ok(pool?.acquire().await?)
+    }
+
     async fn run(&self, statement: Statement<'_>) -> Result<Vec<PgRow>, Error> {
         self.run_on(&mut None, statement).await
     }
@@ -186,10 +191,8 @@ impl Postgres {
     ) -> Result<Vec<PgRow>, Error> {
         let mut connection = match held.take() {
             Some(connection) => connection,
-            None => {
-                let pool = timeout(MIGRATION_LIMIT, self.database.pool()).await;
-                pool.or(Err(Error::Silence))??.acquire().await?
-            }
+            // Boxed, or each statement would copy the state of a migration and of a TLS handshake.
+            None => Box::pin(self.connect()).await?,
         };
         match timeout(STATEMENT_LIMIT, statement.fetch_all(&mut *connection)).await {
             Ok(rows) => Ok(rows.inspect(|_| *held = Some(connection))?),

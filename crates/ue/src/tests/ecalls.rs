@@ -1,6 +1,6 @@
 //! A vehicle's calls.
 
-use mayday_emergency::ecall_data;
+use mayday_emergency::Contents;
 
 use super::*;
 
@@ -32,7 +32,7 @@ fn an_ecall_carries_its_data_set_where_the_network_supports_that() {
         let invite = car(Some(usim()), kind, b"\x03\xFF").sent("INVITE");
         let part = invite.parts().remove(1);
         assert_eq!(
-            (invite.uri(), &ecall_data(&invite).unwrap()[..]),
+            (invite.uri(), &Contents::of(&invite).ecall_data().unwrap()[..]),
             (AUTOMATIC, &b"\x03\xFF\0"[..])
         );
         let call_info =
@@ -46,7 +46,7 @@ fn an_ecall_carries_its_data_set_where_the_network_supports_that() {
         );
     }
     assert_eq!(
-        ecall_data(&car(None, IpCan::Eps, &[3; 140]).sent("INVITE")),
+        Contents::of(&car(None, IpCan::Eps, &[3; 140]).sent("INVITE")).ecall_data(),
         None,
         "141 bytes are too many"
     );
@@ -54,7 +54,7 @@ fn an_ecall_carries_its_data_set_where_the_network_supports_that() {
     let mut world = car(None, IpCan::Gprs, b"\x03");
     assert_eq!(world.events(), ["CS emergency 64"]);
     world.phone.circuit_failed(world.now);
-    assert_eq!(ecall_data(&world.sent("INVITE")), None);
+    assert_eq!(Contents::of(&world.sent("INVITE")).ecall_data(), None);
 }
 
 #[test]
@@ -100,7 +100,7 @@ fn a_psap_that_asks_gets_a_new_data_set_or_is_told_that_there_is_none() {
         assert_eq!(fields, ["EmergencyCallData.eCall.MSD", "Info-Package"]);
         update
     };
-    assert_eq!(&ecall_data(&ask(&mut world)).unwrap()[..], b"\x03\x01");
+    assert_eq!(&Contents::of(&ask(&mut world)).ecall_data().unwrap()[..], b"\x03\x01");
     world.radio().data_set = None;
     let refusal = String::from_utf8(ask(&mut world).parts()[0].content.to_vec()).unwrap();
     assert!(

@@ -1,6 +1,6 @@
 //! The three forms of an emergency INVITE.
 
-use mayday_emergency::conveyance::pidf_documents;
+use mayday_emergency::Contents;
 use mayday_location::read_pidf;
 
 use super::*;
@@ -97,7 +97,8 @@ fn every_form_has_its_location_by_value_by_reference_or_not_at_all() {
             part.headers.get(Name::new("Content-Disposition")).unwrap(),
             b"render;handling=optional"
         );
-        let place = read_pidf(&pidf_documents(&invite)[0]).unwrap().remove(0).shape.unwrap();
+        let place =
+            read_pidf(&Contents::of(&invite).pidf_documents()[0]).unwrap().remove(0).shape.unwrap();
         assert_eq!(place.centre(), Position::new(45.0, -30.0).unwrap());
     }
     for (_, invite) in forms(&Whereabouts::Reference("https://lis.example/7".into())) {
@@ -121,7 +122,7 @@ fn the_offer_has_the_phones_media_and_privacy_is_asked_for_by_setting() {
             (vec![Medium::Audio, Medium::Text, Medium::Video], true);
     });
     let invite = world.dial("112").sent("INVITE");
-    assert_eq!(mayday_emergency::offered_media(&invite), ["audio", "text", "video"]);
+    assert_eq!(Contents::of(&invite).offered_media(), ["audio", "text", "video"]);
     assert!(String::from_utf8_lossy(invite.body()).contains(" AMR/8000\r\n"));
     assert_eq!(whole(&invite, "Privacy"), "id");
 }

@@ -72,8 +72,13 @@ impl Bindings {
         let config = ConnectionManagerConfig::new().set_number_of_retries(0);
         let connect = |url| ConnectionManager::new_lazy_with_config(Client::open(url)?, config);
         let (redis, (reads, queue)) = (url.map(connect).transpose()?, mpsc::channel(QUEUE));
-        let bindings =
-            Arc::new(Self { local: Mutex::default(), redis, reads, is_down: false.into(), journal });
+        let bindings = Arc::new(Self {
+            local: Mutex::default(),
+            redis,
+            reads,
+            is_down: false.into(),
+            journal,
+        });
         let shared = Arc::clone(&bindings);
         Ok((bindings, async move {
             tokio::join!(shared.serve_reads(queue), shared.upkeep());

@@ -1,5 +1,6 @@
 //! Writes a batch as one statement, with an array for each column.
 
+use std::borrow::Cow;
 use std::collections::HashMap;
 
 use sqlx::pool::PoolConnection;
@@ -25,8 +26,8 @@ fn column<'a, Item, Value>(items: &'a [Item], value: impl Fn(&'a Item) -> Value)
 }
 
 /// Postgres takes any text but a NUL.
-fn text(text: Option<&String>) -> Option<String> {
-    text.map(|text| text.replace('\0', "\u{FFFD}"))
+fn text(text: Option<&String>) -> Option<Cow<'_, str>> {
+    text.map(|it| if it.contains('\0') { it.replace('\0', "\u{FFFD}").into() } else { it.into() })
 }
 
 impl Rest for Scribe {
