@@ -87,6 +87,7 @@ def _run(options: argparse.Namespace, folder: Path) -> int:
             figures += _PARTS[name](plan)
         except VoidError as error:
             print(f"FAILED: {error}")
+            figures += error.rest
             status = 1
     print(f"\n{summary(figures)}")
     return status

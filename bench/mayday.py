@@ -13,7 +13,7 @@ from bench.phones import register_one
 from bench.ports import HOST, free_port, is_listening
 from bench.postgres import Postgres, start_postgres
 from bench.process import Process, spawn, tool
-from bench.redis import start_redis
+from bench.redis import count_keys, start_redis
 from bench.side import Running, Side
 from bench.workload import Workload
 
@@ -71,7 +71,19 @@ def _start(
             )
             for name, own in zip(SERVICES, flags, strict=True)
         ]
-        yield Running(sip, [*services, *stores], shortfall=partial(_unrecorded, postgres))
+        yield Running(
+            sip,
+            [*services, *stores],
+            shortfall=partial(_unrecorded, postgres),
+            degraded=partial(_degraded, services[SERVICES.index("psap-gateway")]),
+            bindings=partial(count_keys, redis_port, "mayday:binding:*"),
+        )
+
+
+def _degraded(gateway: Process) -> int:
+    """A call does not wait long for a store or the LRF, where the peer's would."""
+    with gateway.log.open(errors="replace") as lines:
+        return sum(" alarms=" in it or 'registration="unknown"' in it for it in lines)
 
 
 def _unrecorded(postgres: Postgres, calls: int) -> str | None:

@@ -1,10 +1,7 @@
 """The figures, and how each stands against its target."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-
-
-class VoidError(Exception):
-    """A side has done its work wrongly, so the part has no figures."""
 
 
 @dataclass(frozen=True)
@@ -23,6 +20,14 @@ class Figure:
         if sign * self.value > sign * self.must:
             return "MISSED"
         return "aim met" if self.aim is not None and sign * self.value <= sign * self.aim else "met"
+
+
+class VoidError(Exception):
+    """A side has done its work wrongly, so only the figures in `rest` count."""
+
+    def __init__(self, cause: str, rest: Sequence[Figure] = ()) -> None:
+        super().__init__(cause)
+        self.rest = rest
 
 
 def summary(figures: list[Figure]) -> str:

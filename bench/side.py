@@ -18,6 +18,10 @@ class Running:
     phone_port: int = field(default_factory=free_port)
     shortfall: Callable[[int], str | None] = lambda _: None
     """Given the number of calls so far, says what it has left undone for some."""
+    degraded: Callable[[], int] = lambda: 0
+    """How many calls so far it has delivered with less than they should have had."""
+    bindings: Callable[[], int] = lambda: 0
+    """How many registrations its store holds."""
     placed: int = 0
 
 

@@ -24,13 +24,16 @@ class Trial:
     """Milliseconds from INVITE to the PSAP."""
     flaws: list[str]
     """These include the warm-up."""
+    degraded: float = 0
+    """The share of all its calls. See `Running.degraded`."""
 
     @property
     def total_cpu(self) -> float:
         return sum(self.cpu.values())
 
     def __str__(self) -> str:
-        return "; ".join([f"{self.total_cpu:.0f} µs a call, p99 {self.p99:.1f} ms", *self.flaws])
+        notes = [*self.flaws, *([f"{self.degraded:.2%} degraded"] if self.degraded else [])]
+        return "; ".join([f"{self.total_cpu:.0f} µs a call, p99 {self.p99:.1f} ms", *notes])
 
 
 def run_trial(
@@ -43,7 +46,7 @@ def run_trial(
     hang_up: bool = True,
 ) -> Trial:
     """Without `hang_up` the calls never end, and so their records are not checked."""
-    whole = Load(load.rate, warm_up + load.seconds)
+    whole, degraded = Load(load.rate, warm_up + load.seconds), running.degraded()
     with calls(whole, workload, (running.phone_port, running.sip_port), folder, hang_up) as logs:
         time.sleep(warm_up)
         started, before = time.monotonic(), _usage(running)
@@ -68,6 +71,7 @@ def run_trial(
         growth={name: (after[name][1] - before[name][1]) / count for name in after},
         p99=outcome.p99(warm_up * load.rate),
         flaws=found,
+        degraded=(running.degraded() - degraded) / whole.calls,
     )
 
 

@@ -13,6 +13,8 @@ from bench.trial import Trial, run_trial
 _STEP = 1.1
 # A later round starts this far below the last result, which also warms the side up.
 _RUN_UP = 3
+# A side must not earn its rate by leaving work out.
+_MOST_DEGRADED = 0.01
 
 
 def measure(plan: Plan) -> list[Figure]:
@@ -72,7 +74,7 @@ def _climb(plan: Plan, side: Side, rates: list[int]) -> int | None:
             load, folder = Load(rate, plan.seconds), plan.new_folder(f"{side.name}-at-{rate}")
             trial = run_trial(side, running, plan.usual, 0, load, folder)
             print(f"    {side.name:<17}at {rate} calls/s: {trial}", flush=True)
-            return not trial.flaws
+            return not trial.flaws and trial.degraded <= _MOST_DEGRADED
 
         return last_clean(rates, is_clean)
 

@@ -32,7 +32,17 @@ def measure(plan: Plan) -> list[Figure]:
     for name, trials in results.items():
         split = (f"{part} {median(it.cpu[part] for it in trials):.0f}" for part in trials[0].cpu)
         print(f"{name:<17}{', '.join(split)}")
+    if flawed := _flawed(results):
+        raise VoidError(
+            f"{', '.join(flawed)} did not carry every call, and so has no figures."
+            " If a side fell behind, this machine needs a lower --rate.",
+            figures(results, plan.rate),
+        )
     return figures(results, plan.rate)
+
+
+def _flawed(results: Mapping[str, list[Trial]]) -> list[str]:
+    return [name for name, trials in results.items() if any(it.flaws for it in trials)]
 
 
 def _run(plan: Plan, side: Side) -> Trial:
@@ -49,14 +59,13 @@ def _run(plan: Plan, side: Side) -> Trial:
 
 
 def figures(results: Mapping[str, list[Trial]], rate: int) -> list[Figure]:
-    if flawed := [name for name, trials in results.items() if any(it.flaws for it in trials)]:
-        raise VoidError(
-            f"{', '.join(flawed)} did not carry every call, so these figures do not count."
-            " If a side fell behind, this machine needs a lower --rate."
-        )
+    """A side that did not carry every call has none."""
+    results = {name: it for name, it in results.items() if name not in _flawed(results)}
     cpu = {name: median(it.total_cpu for it in trials) for name, trials in results.items()}
     found = [Figure(f"{name}: µs of CPU a call at {rate} calls/s", it) for name, it in cpu.items()]
     if ours := cpu.get(mayday.NAME):
+        if relay := cpu.get(peer.RELAY.name):
+            found.append(Figure("CPU, of the relaying peer's", ours / relay))
         if theirs := cpu.get(peer.ROUTING.name):
             caveat = "" if rate == TARGET_RATE else f" (the target is for {TARGET_RATE} calls/s)"
             found.append(Figure(f"CPU, of the routing peer's{caveat}", ours / theirs, 0.35, 0.25))

@@ -63,6 +63,8 @@ def _per_registration(plan: Plan, side: Side, seconds: int) -> dict[str, float]:
             register_many(range(first, first + batch), running.sip_port, home)
             if (first + batch) % count == 0:
                 sizes.append(_sizes(running))
+        if (stored := running.bindings()) != 2 * count:
+            raise VoidError(f"Redis has {stored} of {2 * count} bindings")
     return {name: (sizes[1][name] - sizes[0][name]) / count for name in ("pcscf", "redis")}
 
 

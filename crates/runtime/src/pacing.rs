@@ -23,7 +23,7 @@ thread_local! {
 pub enum Pace {
     /// For messages that come one by one, from phones or PSAPs.
     Edge,
-    /// For those that an edge has already gathered.
+    /// For those that an edge has already gathered, or that make several hops in one process.
     Inner,
 }
 

@@ -105,6 +105,15 @@ mod tests {
         assert_eq!(sealer("a", &[2]).open(&text, &[b"call"]), None);
     }
 
+    /// Tokens outlive an upgrade. This one was made with OpenSSL's AES-SIV.
+    #[test]
+    fn the_form_of_a_sealed_value_never_changes() {
+        assert_eq!(
+            sealer("a", &[1]).seal(b"plain", &[b"call"]),
+            "04o7t8o7cjmtgqp34hdeo07ddrh6n0741460"
+        );
+    }
+
     /// SIPp takes the first "CSeq" in a message for that field, and some stacks fold a URI's case.
     #[test]
     fn a_value_spells_no_field_name_and_survives_a_change_of_case() {

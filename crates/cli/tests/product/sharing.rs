@@ -168,6 +168,23 @@ fn a_phone_registered_through_one_replica_is_identified_by_the_other_until_it_de
 }
 
 #[test]
+fn a_binding_that_cannot_be_read_costs_no_call_and_is_replaced_by_the_next_registration() {
+    let (mut world, redis, phone) = (World::new(), Redis::start(), Party::new());
+    let (_stack, [first, second]) = world.replicas(&redis);
+    let mut registration = Registration::new(USER, phone.address);
+    world.register_on_udp(&mut registration, &phone, &first);
+    let key = redis.run(&["keys", "mayday:binding:*"]);
+    redis.run(&["set", &key, "1 junk"]);
+    assert_eq!(world.identities("damaged", &phone, &second), 0);
+    assert!(!second.get("/metrics").contains(r#"mayday_alarms_total{alarm="no_redis"} 0"#));
+
+    redis.run(&["del", &key]);
+    redis.run(&["hset", &key, "of another", "type"]);
+    world.register_on_udp(&mut registration, &phone, &first);
+    assert_eq!(world.identities("mended", &phone, &second), 2);
+}
+
+#[test]
 fn with_redis_frozen_or_dead_a_known_phone_keeps_its_identity_and_an_unknown_one_gets_through() {
     let (mut world, redis, phone, unknown) =
         (World::new(), Redis::start(), Party::new(), Party::new());

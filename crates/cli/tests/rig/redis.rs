@@ -33,11 +33,16 @@ impl Redis {
         format!("redis://127.0.0.1:{}", self.port)
     }
 
+    /// What `redis-cli` prints for a command.
+    pub(crate) fn run(&self, command: &[&str]) -> String {
+        let output = Command::new("redis-cli").args(["-u", &self.url()]).args(command).output();
+        String::from_utf8(output.unwrap().stdout).unwrap().trim().into()
+    }
+
     pub(crate) fn await_key(&self, key: &str) {
         let exists = |_| {
             std::thread::sleep(Duration::from_millis(50));
-            let mut client = Command::new("redis-cli");
-            client.args(["-u", &self.url(), "exists", key]).output().unwrap().stdout == b"1\n"
+            self.run(&["exists", key]) == "1"
         };
         assert!((0..super::PATIENCE.as_millis() / 50).any(exists), "Redis has no {key}");
     }

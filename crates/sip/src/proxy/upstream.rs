@@ -138,3 +138,18 @@ impl Upstream {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::proxy::succession::link_hashers;
+
+    /// During an upgrade, a gateway works out the branches of one from the release before.
+    #[test]
+    fn the_id_of_a_request_on_a_link_never_changes() {
+        let text = "INVITE sip:b SIP/2.0\r\nVia: SIP/2.0/GRPC a;branch=z9hG4bK1\r\ni: c\r\nCSeq: 1 INVITE\r\n\r\n";
+        let request = Message::parse(text.into()).unwrap();
+        let ids = link_hashers().map(|hasher| transaction_id(&request, hasher).unwrap());
+        assert_eq!(ids, [0xA982_EF1C_7FBF_3A3F, 0xC444_5886_26C5_6746]);
+    }
+}

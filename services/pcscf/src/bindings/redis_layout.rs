@@ -21,20 +21,20 @@ const EPOCH: &str = "mayday:epoch";
 
 /// After an outage several replicas write what they know, in no order.
 const SET_IF_LATER: &str = "\
-    local stored = string.match(redis.call('GETRANGE', KEYS[1], 0, 20), '^%d+') or 0
-    if tonumber(stored) < tonumber(ARGV[1]) then
+    local start = redis.pcall('GETRANGE', KEYS[1], 0, 20)
+    if tonumber(type(start) == 'string' and string.match(start, '^%d+') or 0) < tonumber(ARGV[1]) then
         redis.call('SET', KEYS[1], ARGV[1] .. ' ' .. ARGV[2], 'PX', ARGV[3])
     end";
 
 type Values = Vec<Option<Vec<u8>>>;
 
 /// The epoch, and the stored bindings that `selectors` suggest or `known` names. It takes a second
-/// round trip only for a binding that is not known.
+/// round trip only for a binding that is not known. One that cannot be read is `None`.
 pub(super) async fn read(
     selectors: &[&Selector],
     known: BTreeSet<BindingId>,
     mut redis: ConnectionManager,
-) -> RedisResult<(Option<u64>, Vec<Binding>)> {
+) -> RedisResult<(Option<u64>, Vec<Option<Binding>>)> {
     let mut pipeline = redis::pipe();
     pipeline.cmd("MGET").arg(EPOCH).arg(known.iter().map(binding_key).collect::<Vec<_>>());
     for selector in selectors {
@@ -54,7 +54,7 @@ pub(super) async fn read(
         values.extend(redis::cmd("MGET").arg(others).query_async::<Values>(&mut redis).await?);
     }
     let binding = |value: Vec<u8>| Binding::unpack(value.splitn(2, |byte| *byte == b' ').nth(1)?);
-    Ok((epoch, values.into_iter().flatten().filter_map(binding).collect()))
+    Ok((epoch, values.into_iter().flatten().map(binding).collect()))
 }
 
 /// Stores `bindings`, which may be none, and gives the epoch. If there was none, it starts one.

@@ -8,7 +8,7 @@ use std::time::{Duration, SystemTime};
 use futures_util::{StreamExt, stream};
 use mayday_runtime::{Alarm, Journal};
 use redis::aio::{ConnectionManager, ConnectionManagerConfig};
-use redis::{Client, RedisError, RedisResult};
+use redis::{Client, ErrorKind, RedisError, RedisResult};
 use tokio::sync::{mpsc, oneshot};
 use tokio::time::{Instant, sleep, timeout};
 
@@ -94,9 +94,7 @@ impl Bindings {
             Question::Find(selector) => (vec![selector.clone()], false),
             Question::Change { end, .. } => (end.clone(), true),
         };
-        let (done, is_done) = oneshot::channel();
-        let is_read = selectors.is_empty()
-            || self.reads.try_send((selectors, done)).is_ok() && is_done.await.is_ok();
+        let is_read = selectors.is_empty() || self.is_refreshed(selectors).await;
         let is_complete = is_read && !self.local().is_recovering();
         let Found { bindings, .. } = self.local().cache.answer(question, now());
         if changes && !bindings.is_empty() {
@@ -129,6 +127,14 @@ impl Bindings {
         }
     }
 
+    async fn is_refreshed(&self, selectors: Vec<Selector>) -> bool {
+        let (done, is_done) = oneshot::channel();
+        if self.reads.try_send((selectors, done)).is_err() {
+            self.journal.raise(Alarm::NoRedis);
+        }
+        is_done.await.is_ok()
+    }
+
     /// The reads that are waiting share one round trip, and none waits for others to come.
     async fn serve_reads(&self, mut queue: mpsc::Receiver<Read>) {
         let Some(redis) = &self.redis else { return };
@@ -147,8 +153,12 @@ impl Bindings {
         let (epoch, stored) = redis_layout::read(&selectors, known, redis).await?;
         let mut local = self.local();
         local.observe(epoch);
-        stored.iter().for_each(|binding| local.cache.put(binding));
-        Ok(())
+        stored.iter().flatten().for_each(|binding| local.cache.put(binding));
+        // Its phone must not be refused as one that has never registered.
+        match stored.contains(&None) {
+            true => Err((ErrorKind::Parse, "a binding cannot be read").into()),
+            false => Ok(()),
+        }
     }
 
     async fn write(&self, bindings: &[Arc<Binding>], redis: ConnectionManager) -> RedisResult<()> {
