@@ -10,7 +10,7 @@ from bench.parts import cost
 from bench.parts.ceiling import ladder, last_clean
 from bench.points import seeded_points
 from bench.region import County, Psap
-from bench.report import Figure
+from bench.report import Figure, VoidError
 from bench.trial import Trial
 from bench.usage import tree_nanoseconds
 
@@ -62,8 +62,11 @@ class Verdict(unittest.TestCase):
         verdicts = [Figure("", value, 2, 3).verdict for value in (3, 2, 1.9)]
         self.assertEqual(verdicts, ["aim met", "met", "MISSED"])
 
-    def test_a_side_that_lost_a_call_has_no_figures(self) -> None:
-        self.assertTrue(self.ratio(100, "1 lost").name.startswith("kamailio-routing: µs"))
+    def test_a_lost_call_fails_the_run_and_voids_that_sides_figures(self) -> None:
+        with self.assertRaises(VoidError) as void:
+            self.ratio(100, "1 lost")
+        names = [figure.name for figure in void.exception.rest]
+        self.assertEqual(names, ["kamailio-routing: µs of CPU a call at 1000 calls/s"])
 
     def test_a_clean_rate_above_one_that_failed_does_not_count(self) -> None:
         rates = list(ladder(100, 150))

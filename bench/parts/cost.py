@@ -32,17 +32,7 @@ def measure(plan: Plan) -> list[Figure]:
     for name, trials in results.items():
         split = (f"{part} {median(it.cpu[part] for it in trials):.0f}" for part in trials[0].cpu)
         print(f"{name:<17}{', '.join(split)}")
-    if flawed := _flawed(results):
-        raise VoidError(
-            f"{', '.join(flawed)} did not carry every call, and so has no figures."
-            " If a side fell behind, this machine needs a lower --rate.",
-            figures(results, plan.rate),
-        )
     return figures(results, plan.rate)
-
-
-def _flawed(results: Mapping[str, list[Trial]]) -> list[str]:
-    return [name for name, trials in results.items() if any(it.flaws for it in trials)]
 
 
 def _run(plan: Plan, side: Side) -> Trial:
@@ -59,9 +49,12 @@ def _run(plan: Plan, side: Side) -> Trial:
 
 
 def figures(results: Mapping[str, list[Trial]], rate: int) -> list[Figure]:
-    """A side that did not carry every call has none."""
-    results = {name: it for name, it in results.items() if name not in _flawed(results)}
-    cpu = {name: median(it.total_cpu for it in trials) for name, trials in results.items()}
+    flawed = [name for name, trials in results.items() if any(it.flaws for it in trials)]
+    cpu = {
+        name: median(it.total_cpu for it in trials)
+        for name, trials in results.items()
+        if name not in flawed
+    }
     found = [Figure(f"{name}: µs of CPU a call at {rate} calls/s", it) for name, it in cpu.items()]
     if ours := cpu.get(mayday.NAME):
         if relay := cpu.get(peer.RELAY.name):
@@ -72,4 +65,10 @@ def figures(results: Mapping[str, list[Trial]], rate: int) -> list[Figure]:
         for name in (name for name in VARIANTS if name in cpu):
             targets = (1.2, 1.05) if name == "tenfold" else ()
             found.append(Figure(f"CPU {VARIANTS[name]}, of the usual", cpu[name] / ours, *targets))
+    if flawed:
+        raise VoidError(
+            f"{', '.join(flawed)} did not carry every call, and so has no figures."
+            " If a side fell behind, this machine needs a lower --rate.",
+            found,
+        )
     return found

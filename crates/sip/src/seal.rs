@@ -12,8 +12,6 @@ use aes_siv::siv::Aes128Siv;
 use data_encoding::BASE32_DNSSEC as BASE32;
 
 const VERSION: u8 = 1;
-/// The version byte and the synthetic IV.
-const OVERHEAD: usize = 17;
 
 /// A 256-bit secret that seals route tokens. It is written as 64 hex digits.
 #[derive(Clone)]
@@ -63,15 +61,10 @@ impl Sealer {
 
     /// Text that is safe in a URI. `context` is not in it, but opening needs the same.
     pub fn seal(&mut self, plain: &[u8], context: &[&[u8]]) -> String {
-        let mut sealed = Vec::with_capacity(OVERHEAD + plain.len());
-        sealed.extend_from_slice(plain);
         let bound_to = bound_to(&self.label, context);
-        match self.ciphers.first_mut().map(|cipher| cipher.encrypt_in_place(bound_to, &mut sealed))
-        {
-            Some(Ok(())) => sealed.insert(0, VERSION),
-            _ => sealed.clear(),
-        }
-        BASE32.encode(&sealed)
+        let sealed =
+            self.ciphers.first_mut().and_then(|cipher| cipher.encrypt(bound_to, plain).ok());
+        BASE32.encode(&[&[VERSION], sealed.unwrap_or_default().as_slice()].concat())
     }
 
     /// `None` unless `text` was sealed for this purpose and context, with one of the keys.

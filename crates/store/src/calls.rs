@@ -34,7 +34,8 @@ const MAX_LEGS: usize = 64;
 /// that is over is remembered for as long.
 const DAY: Duration = Duration::from_secs(86_400);
 
-/// A statement and its commit cost Postgres about as much as twenty rows, so a busy writer starts one in this time.
+/// A statement and its commit cost Postgres about as much as twenty rows, so a busy writer
+/// starts one in this time.
 const AWAITED_GAP: Duration = Duration::from_millis(10);
 /// The same for changes that no call waits for.
 const UNHURRIED_GAP: Duration = Duration::from_millis(100);

@@ -71,8 +71,7 @@ impl Headers {
                 ([] | b"\r\n" | b"\n", _) => break,
                 ([b' ' | b'\t', ..], Some(folded)) => folded.end = end,
                 _ => {
-                    let colon = find(rest, *b":\n").filter(|at| line.get(*at) == Some(&b':'));
-                    let colon = colon.unwrap_or(0);
+                    let colon = find(line, *b":").unwrap_or(0);
                     let name = line.split_at(colon).0.trim_ascii_end();
                     let slot = Slot::of_field(name);
                     seen |= slot.bit();
@@ -379,14 +378,14 @@ pub enum Edit {
 
 /// The list after `edit`, or `None` if nothing changed.
 fn edited(list: &[u8], edit: &mut impl FnMut(&[u8]) -> Edit) -> Option<Vec<u8>> {
-    let mut items = split_list(list);
-    let is_change = |(_, edit): &(usize, Edit)| !matches!(edit, Edit::Keep);
-    let (kept, first) = items.by_ref().map(&mut *edit).enumerate().find(is_change)?;
-    let edits = (0..kept).map(|_| Edit::Keep).chain([first]).chain(items.map(edit));
-    let items = split_list(list).zip(edits).filter_map(|(item, edit)| match edit {
-        Edit::Keep => Some(item.to_vec()),
+    let edits: Vec<(&[u8], Edit)> = split_list(list).map(|item| (item, edit(item))).collect();
+    if edits.iter().all(|(_, edit)| matches!(edit, Edit::Keep)) {
+        return None;
+    }
+    let items = edits.iter().filter_map(|(item, edit)| match edit {
+        Edit::Keep => Some(*item),
         Edit::Remove => None,
-        Edit::Replace(new) => Some(new),
+        Edit::Replace(new) => Some(new.as_slice()),
     });
     Some(items.collect::<Vec<_>>().join(&b", "[..]))
 }

@@ -39,7 +39,8 @@ impl BranchId {
         let mut next = || {
             let digits;
             (digits, rest) = split_text(rest, b'.').unwrap_or((rest, ""));
-            u64::from_str_radix(digits, 16).ok()
+            let is_plain = digits.len() <= 16 && !digits.starts_with('+');
+            u64::from_str_radix(digits, 16).ok().filter(|_| is_plain)
         };
         let (context, secret, index) = (next()?, next()?, next()?.try_into().ok()?);
         Some(Self { context, secret, index, replica: next() })

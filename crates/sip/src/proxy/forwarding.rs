@@ -29,9 +29,9 @@ pub(super) struct Forwarding<Note> {
     pub(super) note: Option<Note>,
     pub(super) attempt: usize,
     pub(super) callee: Callee,
-    /// See [`Way::route`].
+    /// See [`Way::route`](super::way::Way::route).
     pub(super) route: String,
-    /// See [`Way::service`].
+    /// See [`Way::service`](super::way::Way::service).
     pub(super) service: Cow<'static, str>,
     pub(super) flows: VecDeque<Flow>,
     /// The UDP flow to fall back to, while TCP is tried for the request's size.
